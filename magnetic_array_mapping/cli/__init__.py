@@ -1,0 +1,1 @@
+"""The `magmap` command, one module a subcommand."""

@@ -1,0 +1,1 @@
+"""Gaussian process regression with noisy array poses. Imports NumPy and SciPy only."""

@@ -1,0 +1,1 @@
+"""Messages, bags, tables, map files and pictures. Needs no ROS installation."""

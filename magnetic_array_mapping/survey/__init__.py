@@ -1,0 +1,1 @@
+"""From raw readings and poses to calibrated keyframes. Imports NumPy and SciPy only."""
