@@ -1,0 +1,172 @@
+"""Settings from the node's parameter file, or a plain mapping, and from NAME=VALUE words."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import MappingError
+from ..settings import SPECS, Settings
+from .yaml_text import parse_yaml, read_yaml
+
+NODE_NAME = "magnetic_mapper"
+PATH_SETTINGS = ("calibration_file", "pose.file", "storage.load")
+
+_MARKER = "ros__parameters"
+_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_GROUPS = {name.partition(".")[0] for name in SPECS}
+
+Values = dict[str, Any]
+logger = logging.getLogger("magnetic_array_mapping")
+
+
+def load_settings(config: Path | None, assignments: Sequence[str] = ()) -> Settings:
+    """The defaults, then the file, then each assignment in turn."""
+    settings = Settings()
+    if config is not None:
+        document = read_yaml(Path(config))
+        try:
+            settings = settings.updated(_with_paths(_our_values(document), Path(config).parent))
+        except MappingError as error:
+            raise MappingError(f"{config}: {error}") from None
+    for assignment in assignments:
+        settings = settings.updated(_with_paths(_assigned(assignment), Path()))
+    return settings
+
+
+def located(name: str, folder: Path) -> str:
+    """A path from a parameter file in `folder`: beside that file if it is there, else as typed."""
+    name = os.path.expanduser(name)
+    return str(folder / name) if os.path.exists(folder / name) else name
+
+
+def _with_paths(values: Values, folder: Path) -> Values:
+    return {
+        name: located(value, folder)
+        if name in PATH_SETTINGS and value and isinstance(value, str)
+        else value
+        for name, value in values.items()
+    }
+
+
+def _assigned(assignment: str) -> Values:
+    name, equals, text = assignment.partition("=")
+    name = name.removesuffix(":").strip()  # NAME:=VALUE, as ros2 run takes it
+    if not (name and equals):
+        raise MappingError(f"--set {assignment} is not NAME=VALUE, as in --set solver=exact.")
+    value = parse_yaml(text, f"--set {name}")
+    if name in SPECS and SPECS[name].kind == "str" and isinstance(value, (int, float)):
+        value = text.strip()  # a frame or file that is named 1, or no
+    return _dotted({name: value})
+
+
+def _dotted(mapping: Any, prefix: str = "") -> Values:
+    """Nested names joined with dots, without the parameters that belong to ROS itself."""
+    if not isinstance(mapping, dict | None):
+        raise MappingError("Expected lines of `name: value`. Check the colons and the indentation.")
+    values: Values = {}
+    for key, value in (mapping or {}).items():
+        name = f"{prefix}{key}"
+        if name.partition(".")[0] in _OWNED_BY_ROS:
+            continue
+        is_group = isinstance(value, dict) and value and name not in SPECS
+        for leaf, item in (_dotted(value, f"{name}.") if is_group else {name: value}).items():
+            if leaf in values and values[leaf] != item:
+                raise MappingError(f"{leaf} is given twice, with different values. Remove one.")
+            values[leaf] = item
+    return values
+
+
+def _sections(tree: Any, node: str = "") -> Iterator[tuple[str, Any]]:
+    """Each ros__parameters block, with the full name or pattern of its node."""
+    for key, value in tree.items() if isinstance(tree, dict) else ():
+        if key == _MARKER:
+            yield node or "/**", value
+        elif isinstance(value, dict) and value and key not in _GROUPS:
+            yield from _sections(value, f"{node}/{str(key).strip('/')}")
+        elif isinstance(value, dict) and _MARKER in value:  # a node named like one of our groups
+            yield from _sections(value, f"{node}/{key}")
+
+
+def _strays(tree: Any, prefix: str = "") -> Iterator[str]:
+    """The names of values that stand outside every ros__parameters block."""
+    for key, value in tree.items():
+        if key != _MARKER and isinstance(value, dict):
+            yield from _strays(value, f"{prefix}{key}.")
+        elif key != _MARKER and value is not None:
+            yield f"{prefix}{key}"
+
+
+def _our_values(document: Any) -> Values:
+    sections = [(node, _dotted(block)) for node, block in _sections(document)]
+    if not sections:
+        values = _dotted(document)
+        if any(NODE_NAME in name or name.startswith("/") or "ros_" in name for name in values):
+            raise MappingError(
+                f"There is no {_MARKER} (with two underscores) under the node's name. Add it."
+            )
+        return values
+    for name in _strays(document):
+        raise MappingError(f"{name} stands outside {_MARKER}. Check its indentation and spelling.")
+    choices = {node: _values_for(node, sections) for node in _our_nodes(sections)}
+    first, *others = choices.values()
+    if any(values != first for values in others):
+        raise MappingError(
+            f"The sections for {' and '.join(choices)} differ. Give a file with only one of them."
+        )
+    return first
+
+
+def _our_nodes(sections: list[tuple[str, Values]]) -> list[str]:
+    """The full names that the mapper may have in this file."""
+    if named := [node for node, _ in sections if node.endswith(f"/{NODE_NAME}")]:
+        return named
+    # A launch file may rename the node; its section still shows by what it sets.
+    if renamed := [
+        node
+        for node, values in sections
+        if not node.endswith("*")
+        and 2 * sum(name in SPECS for name in values) > len(values)
+        and (len(sections) == 1 or any("." in name and name in SPECS for name in values))
+    ]:
+        return renamed
+    if patterns := [node for node, _ in sections if node.endswith("*")]:
+        deepest = max(node.count("/") for node in patterns)
+        return [f"{node.rpartition('/')[0]}/{NODE_NAME}" for node in patterns
+                if node.count("/") == deepest]  # fmt: skip
+    raise MappingError(
+        f"There is no section for {NODE_NAME} or /**, only for "
+        f"{', '.join(node for node, _ in sections)}. Rename the mapper's section."
+    )
+
+
+def _values_for(node: str, sections: list[tuple[str, Values]]) -> Values:
+    merged: Values = {}
+    for pattern, values in sections:
+        if not _matches(pattern, node):
+            continue
+        is_shared = pattern.endswith("*") and len(sections) > 1
+        for name, value in values.items():
+            if is_shared and not _looks_like_ours(name):
+                logger.info("Ignoring %s under %s, which is not a mapper setting.", name, pattern)
+            else:
+                merged[name] = value
+    return merged
+
+
+def _matches(pattern: str, node: str) -> bool:
+    wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
+    pattern = re.sub(r"(/\*\*)+", "/**", pattern)
+    parts = [wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:]]
+    return re.fullmatch("".join(parts), node) is not None
+
+
+def _looks_like_ours(name: str) -> bool:
+    return name.partition(".")[0] in _GROUPS or bool(
+        difflib.get_close_matches(name.lower(), SPECS, n=1, cutoff=0.8)
+    )
