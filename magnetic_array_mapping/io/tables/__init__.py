@@ -1,0 +1,1 @@
+"""Delimited text as people, loggers and spreadsheets save it, read as chunks of numbers."""

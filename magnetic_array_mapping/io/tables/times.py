@@ -1,0 +1,61 @@
+"""The unit of a table's time column."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import MappingError
+from ...survey.tally import Tally
+from . import cells
+from .columns import SECONDS_PER_UNIT, Columns
+
+_UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
+_LONGEST_STEP = 5.0  # seconds between rows, past which a finer unit is the likelier reading
+
+
+def seconds_per_unit(columns: Columns, given: str | None, tally: Tally | None) -> float:
+    """The factor to seconds of column t, which is set to be read as dates if it holds them.
+
+    A doubtful unit is a warning in `tally`, or an error where there is none.
+    """
+    table, column = columns.table, columns.indices["t"]
+    top = table.top_cells([column])
+    if any(cells.is_date(cell) or cells.is_local_date(cell) for cell in top[:20]):
+        table.read_as_dates(column)
+        return 1.0
+    unit = given or columns.unit("t")
+    if unit in SECONDS_PER_UNIT:
+        return SECONDS_PER_UNIT[unit]
+    decimal = "," if cells.shown_marks(top) == {","} else "."
+    times = []
+    for cell in top:
+        with contextlib.suppress(cells.CellError):  # reported with its line when it is read
+            times.append(cells.number(cell, decimal, is_given=True))
+    unit, step, is_sure = _likely_unit(np.array(times))
+    if not is_sure:
+        doubt = f"{table.path}, {table.label(column)}: rows are {step:g} apart, in no stated unit"
+        if tally is None:
+            raise MappingError(f"{doubt}. Set csv.time_unit, or head the column as in t [{unit}].")
+        tally.warn(f"{doubt}; taking it as {unit}. Set csv.time_unit if that is wrong.")
+    return SECONDS_PER_UNIT[unit]
+
+
+def _likely_unit(times: Floats) -> tuple[str, float, bool]:
+    """The unit, the typical step in it, and whether no other unit is plausible."""
+    times = times[np.abs(times) < 1e30]
+    steps = np.diff(np.unique(times))
+    step = float(np.median(steps)) if len(steps) else 0.0
+    size = float(np.median(times)) if len(times) else 0.0
+    for unit, factor in SECONDS_PER_UNIT.items():
+        if _UNIX_TIMES[0] < size * factor < _UNIX_TIMES[1] and step * factor < 300:
+            return unit, step, True
+    if step < _LONGEST_STEP:
+        return "s", step, True
+    if step >= 1e6:
+        return "ns", step, True
+    if step >= 1e3:
+        return "us", step, False
+    return ("s" if np.any(times % 1) else "ms"), step, False
