@@ -71,9 +71,12 @@ clean:
 	$(@D)/$(INSTALL) --editable '.[test,jazzy]'
 	touch $@
 
+# PyYAML 5.4 has no wheel for Python 3.10, and builds only with the Cython of its time.
 .venv-humble/.installed: $(METADATA)
 	PYENV_VERSION=3.10 scripts/make_venv.sh $(PYTHON_3_10) $(@D)
-	$(@D)/$(INSTALL) --editable '.[test]' $(HUMBLE_VERSIONS) 'PyYAML==5.4.*'
+	$(@D)/$(INSTALL) 'Cython<3' wheel
+	$(@D)/$(INSTALL) --no-build-isolation 'PyYAML==5.4.*'
+	$(@D)/$(INSTALL) --editable '.[test]' $(HUMBLE_VERSIONS)
 	touch $@
 
 # pip brings only the dependencies here: the package itself must come from colcon.
