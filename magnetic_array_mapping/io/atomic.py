@@ -7,6 +7,7 @@ import errno
 import glob
 import os
 import shutil
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator
@@ -31,6 +32,23 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 yield file
     except BrokenPipeError:
         raise
+    except OSError as error:
+        raise write_error(path, error) from error
+
+
+def check_output(path: Path, overwrite: bool, how: str = "--force") -> None:
+    """Refuse a file that exists unasked, or that cannot be written. Creates nothing."""
+    try:
+        if path.is_dir():
+            raise MappingError(f"{path} is a folder. Give another name for the file.")
+        if path.is_file() and not overwrite:
+            raise MappingError(f"{path} exists. Write elsewhere, or replace it with {how}.")
+        if path.exists() and not path.is_file():
+            return  # a pipe or a device
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if not folder.is_dir():
+            raise MappingError(f"{folder} is a file, where a folder is needed. Write elsewhere.")
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise write_error(path, error) from error
 

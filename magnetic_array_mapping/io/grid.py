@@ -39,7 +39,11 @@ class Grid:
 
     def known_points(self) -> Floats:
         """(n, 3) centres of the known cells, in the order of `mean[known]`."""
-        rows, columns = np.nonzero(self.known)
+        return self.points(self.known)
+
+    def points(self, cells: Bools) -> Floats:
+        """(n, 3) centres of the cells that are true in the mask `cells`."""
+        rows, columns = np.nonzero(cells)
         return _centres(self.origin, self.resolution, self.height, rows, columns)
 
 
