@@ -1,3 +1,44 @@
 """Map the indoor magnetic field from a magnetometer array with uncertain poses."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import build_map
+    from .errors import MappingError
+    from .field_map import FieldMap
+    from .io.map_file import load_map
+    from .io.map_folder import save_map
+    from .mapper import Mapper
+    from .settings import Settings
+    from .survey.frames import Frames
+
 __version__ = "0.1.0"
+__all__ = [
+    "FieldMap",
+    "Frames",
+    "Mapper",
+    "MappingError",
+    "Settings",
+    "build_map",
+    "load_map",
+    "save_map",
+]
+
+# Imported on first use, so that `magmap --help` does not wait for SciPy.
+_MODULE_OF = {
+    "FieldMap": "field_map",
+    "Frames": "survey.frames",
+    "Mapper": "mapper",
+    "MappingError": "errors",
+    "Settings": "settings",
+    "build_map": "api",
+    "load_map": "io.map_file",
+    "save_map": "io.map_folder",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULE_OF[name]}", __name__), name)

@@ -265,6 +265,11 @@ class Settings:
         values = {name: reduce(getattr, name.split("."), self) for name in SPECS}
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
 
+    def solves_like(self, other: Settings) -> bool:
+        """Whether both make the same map of the same keyframes."""
+        names = ("method", "refine_poses", "solver", "kernel", "variance", "iteration")
+        return all(getattr(self, name) == getattr(other, name) for name in names)
+
     def _check_combinations(self) -> None:
         if self.grid.range and self.grid.range[0] >= self.grid.range[1]:
             raise MappingError("Setting grid.range must be [low, high], with low below high.")

@@ -26,6 +26,12 @@ class Tally:
             with self._lock:
                 self._dropped[unit, reason] += int(count)
 
+    def recount(self, unit: Unit, reason: str, count: int) -> None:
+        """Replace a count, for checks that look at all the data again."""
+        with self._lock:
+            self._dropped[unit, reason] = int(count)
+            self._dropped = +self._dropped
+
     def warn(self, message: str, key: str | None = None) -> None:
         """Log a warning once for each `key` (the message, unless given) and keep it."""
         with self._lock:

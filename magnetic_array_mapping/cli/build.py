@@ -1,0 +1,46 @@
+"""`magmap build`: map bags or CSV surveys."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..api import build_map
+from ..io.map_folder import check_writable, save_map
+from .options import add_settings_arguments, settings_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="a bag or CSV survey")
+    parser.add_argument(
+        "-o", "--output", required=True, type=Path, metavar="DIR", help="the map's folder"
+    )
+    parser.add_argument("--force", action="store_true", help="replace a map that is in DIR")
+    add_settings_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = settings_from(arguments)
+    check_writable(arguments.output, arguments.force)
+    field_map = build_map(arguments.inputs, settings)
+    save_map(field_map, arguments.output, overwrite=arguments.force, grid=settings.grid)
+    print(_summary(field_map.report))
+    print(f"Wrote {arguments.output}. To fix what was learned, paste under ros__parameters:")
+    print(yaml.safe_dump(field_map.report["parameters"], sort_keys=False), end="")
+
+
+def _summary(report: dict[str, Any]) -> str:
+    outcome = "converged" if report["converged"] else "did not converge"
+    lines = [
+        f"Mapped {report['readings']:,} readings of {report['keyframes']:,} keyframes, out of "
+        f"{report['frames']:,} frames.",
+        f"{report['method']} on the {report['solver']} solver {outcome} in {report['rounds']} "
+        f"round{'s' * (report['rounds'] != 1)}.",
+    ]
+    for unit, reasons in report["dropped"].items():
+        counts = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
+        lines.append(f"Left out {unit}: {counts}.")
+    return "\n".join(lines)

@@ -1,0 +1,77 @@
+"""What a solver is given: readings at fixed points, with one Gaussian noise block a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..frame_table import FrameTable
+
+
+@dataclass(frozen=True)
+class Evidence(FrameTable):
+    """Frame k's noise has the covariance diag(1 / weights[k]^2) + factors[k] factors[k]^T."""
+
+    centres: Floats
+    """(N, 3)"""
+    points: Floats
+    """(N, m, 3)"""
+    targets: Floats
+    """(N, m) without the prior mean; 0 where a reading is missing."""
+    weights: Floats
+    """(N, m); 0 where a reading is missing."""
+    factors: Floats
+    """(N, m, rank)"""
+
+    @property
+    def reading_count(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    def shared_directions(self) -> Floats:
+        """V, (N, m, rank), such that a frame's noise precision is W (I - V V^T) W."""
+        scaled = self.factors * self.weights[..., None]
+        rank = scaled.shape[2]
+        if not rank:
+            return scaled
+        root = np.linalg.cholesky(np.eye(rank) + scaled.transpose(0, 2, 1) @ scaled)
+        return scaled @ np.linalg.inv(root).transpose(0, 2, 1)
+
+    def precision_times(self, values: Floats) -> Floats:
+        """Each frame's noise precision applied to (N, m, c) values."""
+        directions = self.shared_directions()
+        whitened = values * self.weights[..., None]
+        whitened -= directions @ (directions.transpose(0, 2, 1) @ whitened)
+        return whitened * self.weights[..., None]
+
+
+@dataclass(frozen=True)
+class Columns(FrameTable):
+    """A matrix with a row a reading, in which each frame touches only c of the columns."""
+
+    values: Floats
+    """(N, m, c)"""
+    indices: Ints
+    """(N, c)"""
+
+    def scatter(self, per_frame: Floats, width: int) -> Floats:
+        """Sum (N, c, k) contributions into (width, k), each at its column's index."""
+        k = per_frame.shape[2]
+        slots = self.indices[..., None] * k + np.arange(k)
+        return np.bincount(slots.ravel(), per_frame.ravel(), width * k).reshape(width, k)
+
+    def dense(self, width: int) -> Floats:
+        """(N, m, width)"""
+        selector = (self.indices[..., None] == np.arange(width)).astype(float)
+        return self.values @ selector
+
+
+def groups(keys: Ints) -> Sequence[Ints]:
+    """The indices of equal rows of (n, d) keys, in the keys' sorted order."""
+    if not len(keys):
+        return []
+    order = np.lexsort(keys.T[::-1])
+    ordered = keys[order]
+    return np.split(order, np.flatnonzero((ordered[1:] != ordered[:-1]).any(axis=1)) + 1)

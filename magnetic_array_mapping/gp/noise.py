@@ -1,0 +1,82 @@
+"""The array noise model: how a frame's pose error shows in its readings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..frame_table import FrameTable
+from .evidence import Evidence
+from .kernel import Hyperparameters
+
+# Below this share of the signal, double precision cannot factorise the covariance.
+_LEAST_NOISE = 1e-5
+
+
+@dataclass(frozen=True)
+class Observations(FrameTable):
+    """N frames of m readings, at poses that are only roughly known."""
+
+    centres: Floats
+    """(N, 3) the array's origin."""
+    arms: Floats
+    """(N, m, 3) from the origin to each sensor along the map's axes: the paper's S_k."""
+    values: Floats
+    """(N, m) without the prior mean; NaN where a reading is missing."""
+    pose_roots: Floats
+    """(N, 6, rank) L, where L L^T is the covariance of position and rotation about the origin."""
+
+    @property
+    def points(self) -> Floats:
+        return self.centres[:, None] + self.arms
+
+    @property
+    def reading_count(self) -> int:
+        return int(np.isfinite(self.values).sum())
+
+
+def covariance_roots(covariances: Floats) -> Floats:
+    """(N, 6, rank) roots of (N, 6, 6) covariances, without the columns that are zero in all."""
+    variances, axes = np.linalg.eigh(covariances)
+    variances[variances <= 1e-12 * variances[:, -1:]] = 0.0
+    return (axes * np.sqrt(variances)[:, None])[..., variances.any(axis=0)]
+
+
+def sensitivities(arms: Floats, gradients: Floats, directions: Floats) -> Floats:
+    """(N, m, k): how each reading changes as its frame moves along (N, 6, k) directions."""
+    change = gradients @ directions[:, :3]
+    if directions[:, 3:].any():
+        change += np.cross(arms, gradients) @ directions[:, 3:]
+    return change
+
+
+def linearise(
+    observations: Observations,
+    gradients: Floats | None,
+    method: str,
+    hyperparameters: Hyperparameters,
+    extra_variance: Floats | float = 0.0,
+) -> Evidence:
+    """Carry the pose errors to the readings through the field's (N, m, 3) gradients.
+
+    array_nigp keeps a frame's whole block, nigp its diagonal, and gp none of it.
+    """
+    present = np.isfinite(observations.values)
+    noise_std = max(hyperparameters.noise_std, _LEAST_NOISE * hyperparameters.signal_std)
+    variances = np.full(present.shape, noise_std**2) + extra_variance
+    factors = np.zeros((*present.shape, 0))
+    if gradients is not None and method != "gp":
+        shared = sensitivities(observations.arms, gradients, observations.pose_roots)
+        if method == "nigp":
+            variances += np.einsum("nmk,nmk->nm", shared, shared)
+        else:
+            factors = shared * present[..., None]
+    return Evidence(
+        centres=observations.centres,
+        points=observations.points,
+        targets=np.where(present, observations.values, 0.0),
+        weights=present / np.sqrt(variances),
+        factors=factors,
+    )

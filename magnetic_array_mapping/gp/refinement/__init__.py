@@ -1,0 +1,1 @@
+"""Estimates pose errors together with the field."""

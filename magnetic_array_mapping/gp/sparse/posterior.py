@@ -1,0 +1,177 @@
+"""The sparse posterior: solved whole, or again around some changed cells."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..evidence import Evidence
+from ..kernel import Hyperparameters
+from ..resources import parallel_map
+from .cell import Cell, Key, Space
+from .plan import EVERYWHERE, Job, Planner, Window, halo_for
+from .regions import BLEND, Regions, Share, faces_of
+from .weight_window import WeightWindow
+
+_KEPT_FACTOR_BYTES = 100e6
+_LONGEST_UPDATE = 12  # cells
+
+
+class _RecentFactors:
+    """Only variances need a window's factor, and it can be made again: keep the latest few."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._windows: list[Window] = []
+
+    def touch(self, window: Window) -> None:
+        with self._lock:
+            self._windows = [*(w for w in self._windows if w is not window), window]
+            while len(self._windows) > 1 and (
+                sum(w.nbytes for w in self._windows) > _KEPT_FACTOR_BYTES
+            ):
+                self._windows.pop(0).release()
+
+    def keep_only(self, windows: Iterable[Window]) -> None:
+        alive = set(windows)
+        with self._lock:
+            self._windows = [window for window in self._windows if window in alive]
+
+
+class SparsePosterior:
+    def __init__(
+        self,
+        space: Space,
+        cells: Mapping[Key, Cell],
+        frame_count: int,
+        regions: Regions,
+        factors: _RecentFactors,
+    ) -> None:
+        self.space, self.cells, self._frame_count = space, cells, frame_count
+        self._regions, self._factors = regions, factors
+
+    @classmethod
+    def fit(cls, evidence: Evidence, hyperparameters: Hyperparameters) -> SparsePosterior:
+        space = Space(evidence.centres[0].copy(), hyperparameters)
+        cells = space.cells(evidence, np.arange(len(evidence)))
+        every = list(cells.values())
+        jobs = Planner(every, halo_for(every)).jobs(EVERYWHERE)
+        unsolved = cls(space, cells, len(evidence), Regions.empty(), _RecentFactors())
+        return unsolved._solved(EVERYWHERE, jobs)
+
+    def extended(self, evidence: Evidence, margin: int, halo: int) -> SparsePosterior:
+        """With more frames, solved again within `margin` cells of them.
+
+        The cost does not depend on the map's size. Further away, the map stays as it was.
+        """
+        cells = dict(self.cells)
+        added = self.space.cells(evidence, self._frame_count + np.arange(len(evidence)))
+        for key, cell in added.items():
+            cells[key] = cells[key].joined(cell) if key in cells else cell
+        count = self._frame_count + len(evidence)
+        posterior = SparsePosterior(self.space, cells, count, self._regions, self._factors)
+        for box in _clusters(np.array(list(added))):
+            box = box + np.array([[-margin], [margin]])
+            around = itertools.product(*map(range, box[0] - halo, box[1] + halo))
+            near = [cells[key] for key in around if key in cells]  # type: ignore[index]
+            posterior = posterior._solved(box * 1.0, Planner(near, halo).jobs(box * 1.0))
+        return posterior
+
+    def changed_boxes(self, earlier: SparsePosterior) -> Floats | None:
+        """(k, 2, 3) in metres, outside which both predict the same; None if unrelated."""
+        if earlier._factors is not self._factors:
+            return None
+        known = set(earlier._regions.windows)
+        is_new = np.array([window not in known for window in self._regions.windows])
+        return self.space.metres(
+            faces_of(self._regions.boxes[is_new]) + BLEND * np.array([[-1], [1]])
+        )
+
+    def evidence(self) -> Evidence:
+        cells = list(self.cells.values())
+        order = np.argsort(np.concatenate([cell.frames for cell in cells]))
+        return Evidence.join([cell.evidence for cell in cells])[order]
+
+    def boxes(self) -> Floats:
+        corners = [corner for cell in self.cells.values() for corner in (cell.low, cell.high)]
+        return self.space.metres(np.concatenate(corners).reshape(-1, 2, 3))
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        scaled = self.space.scaled(points)
+
+        def ask(share: Share) -> tuple[Floats, Floats]:
+            result = share.window.predict(scaled[share.rows])
+            self._factors.touch(share.window)
+            return result
+
+        mean, variance = np.zeros(len(points)), np.ones(len(points))
+        shares = self._regions.shares(scaled)
+        for share, (own_mean, own_variance) in zip(shares, parallel_map(ask, shares), strict=True):
+            mean[share.rows] += share.weights * own_mean
+            variance[share.rows] += share.weights * (own_variance - 1)
+        signal_std = self.space.hyperparameters.signal_std
+        return signal_std * mean, signal_std**2 * np.maximum(variance, 0.0)
+
+    def slopes(self, points: Floats) -> tuple[Floats, Floats]:
+        scaled = self.space.scaled(points)
+        shares = self._regions.shares(scaled)
+        answers = parallel_map(lambda share: share.window.slopes(scaled[share.rows]), shares)
+        mean, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
+        for share, (own_mean, own_gradient) in zip(shares, answers, strict=True):
+            mean[share.rows] += share.weights * own_mean
+            gradient[share.rows] += share.weights[:, None] * own_gradient
+            gradient[share.rows] += share.weight_slopes * own_mean[:, None]
+        return self._in_units(mean, gradient)
+
+    def slopes_at_evidence(self) -> tuple[Floats, Floats]:
+        cells = list(self.cells.values())
+        shape = (self._frame_count, max(cell.evidence.weights.shape[1] for cell in cells))
+        mean, gradient = np.zeros(shape), np.zeros((*shape, 3))
+
+        def fill(task: tuple[Cell, Window]) -> None:
+            cell, window = task
+            own_mean, own_gradient = window.slopes_in(cell)
+            frames, sensors = cell.evidence.weights.shape
+            mean[cell.frames, :sensors] = own_mean.reshape(frames, sensors)
+            gradient[cell.frames, :sensors] = own_gradient.reshape(frames, sensors, 3)
+
+        owners = self._regions.owners(np.array(list(self.cells)))
+        parallel_map(fill, list(zip(cells, owners, strict=True)))
+        return self._in_units(mean, gradient)
+
+    def _in_units(self, mean: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        kernel = self.space.hyperparameters
+        mean *= kernel.signal_std
+        gradient *= kernel.signal_std / kernel.length_scale
+        return mean, gradient
+
+    def _solved(self, box: Floats, jobs: list[Job]) -> SparsePosterior:
+        def solve(job: Job) -> Window:
+            window = job.solve()
+            self._factors.touch(window)
+            return window
+
+        for job in jobs:
+            job.check_memory()
+        jobs = sorted(
+            jobs, key=lambda job: -job.cost
+        )  # so that no core is left with a long last one
+        summarised = {c.key: c for job in jobs if job.kind is WeightWindow for c in job.cells}
+        parallel_map(Cell.summary, list(summarised.values()))
+        regions = self._regions.replaced(box, jobs, parallel_map(solve, jobs))
+        self._factors.keep_only(regions.windows)
+        return SparsePosterior(self.space, self.cells, self._frame_count, regions, self._factors)
+
+
+def _clusters(keys: Ints) -> list[Ints]:
+    """Boxes of bounded size that hold the keys, so that a jump does not solve all between."""
+    box = np.array([keys.min(axis=0), keys.max(axis=0) + 1])
+    axis = int(np.argmax(box[1] - box[0]))
+    if box[1, axis] - box[0, axis] <= _LONGEST_UPDATE:
+        return [box]
+    below = keys[:, axis] < box[:, axis].sum() // 2
+    return _clusters(keys[below]) + _clusters(keys[~below])

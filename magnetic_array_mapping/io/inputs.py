@@ -1,0 +1,38 @@
+"""One reader over bags and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import groupby
+from os import PathLike
+from pathlib import Path
+
+from ..errors import MappingError
+from ..settings import Settings
+from ..survey.frames import Frames
+from ..survey.tally import Tally
+from .bags import is_bag, read_bags
+from .csv_survey import read_csv_survey
+
+AnyPath = str | PathLike[str]
+
+
+def read_inputs(
+    paths: AnyPath | Iterable[AnyPath], settings: Settings, tally: Tally, need_poses: bool = True
+) -> Iterator[Frames]:
+    """The frames of all inputs, in order and streamed."""
+    found = [Path(path) for path in ([paths] if isinstance(paths, (str, PathLike)) else paths)]
+    for path in found:
+        if not path.exists():
+            raise MappingError(f"{path} does not exist. Give a bag or a CSV survey.")
+    unique = list({path.resolve(): path for path in found}.values())
+    if len(unique) < len(found):
+        tally.warn("An input is given twice; it is read once.")
+    for are_bags, group in groupby(unique, key=is_bag):
+        if are_bags:
+            yield from read_bags(list(group), settings, tally, need_poses)
+            continue
+        for path in group:
+            for index, frames in enumerate(read_csv_survey(path, settings, tally, need_poses)):
+                yield frames if index else replace(frames, starts_recording=True)

@@ -1,0 +1,179 @@
+"""Turns raw frames into calibrated keyframes, and counts what it leaves out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import MappingError
+from ..frame_table import GrowingTable
+from ..limits import MAX_COORDINATE, MAX_FIELD, MAX_READINGS, MAX_SENSORS
+from .covariance import at_lever_arm, usable_covariances
+from .frames import Frames
+from .keyframes import Keyframes, KeyframeSelector
+from .readings import magnitudes, unit_advice
+from .tally import Tally
+
+if TYPE_CHECKING:
+    from ..settings import Settings
+    from .calibration import Calibration
+
+_FRAMES_TO_JUDGE_UNIT = 10
+
+
+class Collector:
+    def __init__(self, settings: Settings, calibration: Calibration | None, tally: Tally) -> None:
+        self._settings, self._calibration, self._tally = settings, calibration, tally
+        keyframe = settings.keyframe
+        self._selector = KeyframeSelector(keyframe.distance, keyframe.max_per_place, tally)
+        self._table: GrowingTable[Keyframes] | None = None
+        self._starts_recording = True
+        self._first_medians: list[float] = []
+        self.frame_id: str | None = None
+        self.frame_count = self.keyframe_count = self.reading_count = 0
+
+    def resume(self, keyframes: Keyframes, frame_id: str, frame_count: int) -> None:
+        self._append(keyframes)
+        self._selector.remember(keyframes.positions)
+        self.frame_id, self.frame_count = frame_id, frame_count
+
+    def keyframes(self) -> Keyframes:
+        if self._table is None:
+            counts = [
+                f"{count} {unit} ({reason.replace('_', ' ')})"
+                for unit, reasons in self._tally.dropped().items()
+                for reason, count in reasons.items()
+            ]
+            dropped = f" Dropped: {', '.join(counts)}." if counts else ""
+            raise MappingError(
+                f"There is no reading with a pose to map.{dropped} Check the input, input.unit "
+                "and the pose settings."
+            )
+        return self._table.view()
+
+    def add(self, frames: Frames) -> None:
+        self._check(frames)
+        if frames.starts_recording:
+            self._starts_recording = True
+            self._selector.restart()
+        if not len(frames):
+            return
+        values = magnitudes(frames, self._calibration)
+        self._judge_unit(values, frames.microtesla_per_unit)
+        self.frame_id = frames.frame_id
+        self.frame_count += len(frames)
+        present = self._valid_readings(frames, values)
+        quaternions, has_pose = _unit_quaternions(frames)
+        self._tally.drop("frames", "invalid_pose", np.count_nonzero(~has_pose))
+        self._tally.drop("frames", "no_readings", np.count_nonzero(has_pose & ~present.any(axis=1)))
+        rows = np.flatnonzero(has_pose & present.any(axis=1))
+        frames = replace(frames, offsets=np.nan_to_num(frames.offsets, posinf=0.0, neginf=0.0))
+        radius = float(np.linalg.norm(frames.offsets, axis=1).max())
+        rows = rows[self._selector.select(frames.positions[rows], quaternions[rows], radius)]
+        if len(rows):
+            self._append(
+                self._keyframes(frames, rows, quaternions[rows], values[rows], present[rows])
+            )
+            self._starts_recording = False
+
+    def _keyframes(
+        self, frames: Frames, rows: Floats, quaternions: Floats, values: Floats, present: Bools
+    ) -> Keyframes:
+        pose = self._settings.pose
+        reported = None if frames.covariances is None else frames.covariances[rows]
+        covariances = usable_covariances(
+            len(rows), reported, pose.position_std, pose.orientation_std
+        )
+        if frames.lever_arms is not None:
+            covariances = at_lever_arm(covariances, frames.lever_arms[rows])
+        raw = np.zeros((*present.shape, 3), np.float32)
+        axes = frames.readings[rows].reshape(*present.shape, -1)
+        raw[present, : axes.shape[2]] = axes[present]
+        return Keyframes(
+            times=np.zeros(len(rows))
+            if frames.times is None
+            else np.nan_to_num(frames.times[rows] * 1.0),
+            positions=frames.positions[rows].astype(float),
+            quaternions=quaternions,
+            starts=(np.arange(len(rows)) == 0) & self._starts_recording,
+            covariances=covariances,
+            offsets=np.tile(frames.offsets.astype(float), (len(rows), 1, 1)),
+            magnitudes=np.where(present, values, 0.0).astype(float),
+            present=present,
+            raw=raw,
+        )
+
+    def _append(self, keyframes: Keyframes) -> None:
+        if (self.keyframe_count + len(keyframes)) * keyframes.present.shape[1] > MAX_READINGS:
+            raise MappingError(
+                f"A map holds at most {MAX_READINGS:,} readings. Raise keyframe.distance, or map "
+                "the site in parts."
+            )
+        if self._table is None:
+            self._table = GrowingTable(keyframes)
+        else:
+            self._table.append(keyframes)
+        self.keyframe_count += len(keyframes)
+        self.reading_count += int(keyframes.present.sum())
+
+    def _check(self, frames: Frames) -> None:
+        count, sensors = len(frames), len(frames.offsets)
+        if not 0 < sensors <= MAX_SENSORS:
+            raise MappingError(f"The array has {sensors} sensors; give 1 to {MAX_SENSORS}.")
+        shapes = {
+            "positions": [(count, 3)],
+            "offsets": [(sensors, 3)],
+            "readings": [(count, sensors, 3), (count, sensors)],
+            "quaternions": [(count, 4)],
+            "times": [(count,)],
+            "covariances": [(count, 6, 6)],
+            "lever_arms": [(count, 3)],
+        }
+        for name, allowed in shapes.items():
+            array = getattr(frames, name)
+            if array is not None and getattr(array, "shape", None) not in allowed:
+                raise MappingError(f"Frames.{name} must be an array of shape {allowed[0]}.")
+        if self.frame_id not in (None, frames.frame_id):
+            raise MappingError(
+                f"The map is in the frame '{self.frame_id}', but new poses are in "
+                f"'{frames.frame_id}'. If both mean the same, set map_frame to one name."
+            )
+
+    def _valid_readings(self, frames: Frames, values: Floats) -> Bools:
+        present = np.isfinite(values) & np.isfinite(frames.offsets).all(axis=1)
+        self._tally.drop("readings", "missing", np.count_nonzero(~present))
+        checks = {"out_of_range": np.abs(values) > MAX_FIELD}
+        axes = frames.readings.reshape(*values.shape, -1)
+        if axes.shape[2] == 3:
+            checks["all_zero"] = (axes[..., 0] == 0) & (axes[..., 1] == 0) & (axes[..., 2] == 0)
+        if self._settings.input.saturation is not None:
+            checks["saturated"] = (np.abs(axes) >= self._settings.input.saturation).any(axis=2)
+        for reason, is_bad in checks.items():
+            self._tally.drop("readings", reason, np.count_nonzero(is_bad & present))
+            present &= ~is_bad
+        return present
+
+    def _judge_unit(self, values: Floats, microtesla_per_unit: float) -> None:
+        for frame in values:
+            if len(self._first_medians) >= _FRAMES_TO_JUDGE_UNIT:
+                return
+            frame = frame[np.isfinite(frame) & (frame != 0)]
+            if len(frame):
+                self._first_medians.append(float(np.median(frame)))
+                if len(self._first_medians) == _FRAMES_TO_JUDGE_UNIT:
+                    advice = unit_advice(float(np.median(self._first_medians)), microtesla_per_unit)
+                    if advice:
+                        self._tally.warn(advice, key="unit")
+
+
+def _unit_quaternions(frames: Frames) -> tuple[Floats, Bools]:
+    """The quaternions at length one, and which frames have a usable pose."""
+    has_pose = (np.abs(frames.positions) <= MAX_COORDINATE).all(axis=1)
+    if frames.quaternions is None:
+        return np.tile([0.0, 0.0, 0.0, 1.0], (len(frames), 1)), has_pose
+    with np.errstate(all="ignore"):
+        lengths = np.linalg.norm(frames.quaternions.astype(float), axis=1)
+        return frames.quaternions / lengths[:, None], has_pose & (np.abs(lengths - 1) < 0.5)

@@ -1,0 +1,89 @@
+"""Keyframes: the frames that are kept, picked by travel."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Bools, Floats, Ints
+from ..frame_table import FrameTable
+from .tally import Tally
+
+_PLACE_SIDE = 4  # keyframe distances
+
+
+@dataclass(frozen=True)
+class Trajectory(FrameTable):
+    times: Floats
+    """(N,) seconds; 0 where the input has none."""
+    positions: Floats
+    quaternions: Floats
+    starts: Bools
+    """(N,) where a new recording begins."""
+
+
+@dataclass(frozen=True)
+class Keyframes(Trajectory):
+    covariances: Floats
+    """(N, 6, 6) of the array's pose."""
+    offsets: Floats
+    """(N, m, 3)"""
+    magnitudes: Floats
+    """(N, m) calibrated, in microtesla; 0 where not present."""
+    present: Bools
+    """(N, m)"""
+    raw: NDArray[np.float32]
+    """(N, m, 3) before calibration, to find clipped axes. Magnitude input fills the first axis."""
+
+    def trajectory(self) -> Trajectory:
+        return Trajectory(self.times, self.positions, self.quaternions, self.starts)
+
+
+class KeyframeSelector:
+    """Keeps a frame once a sensor has moved `distance`, unless its place is full."""
+
+    def __init__(self, distance: float, max_per_place: int, tally: Tally) -> None:
+        self._distance, self._max_per_place, self._tally = distance, max_per_place, tally
+        self._last: tuple[list[float], list[float]] | None = None
+        self._origin: list[float] | None = None
+        self._visits: Counter[tuple[int, ...]] = Counter()
+
+    def remember(self, positions: Floats) -> None:
+        """Count the keyframes of a map that is being continued."""
+        if self._distance:
+            self._visits.update(self._place(position) for position in positions.tolist())
+
+    def restart(self) -> None:
+        self._last = None
+
+    def select(self, positions: Floats, quaternions: Floats, radius: float) -> Ints:
+        """Indices to keep. `radius` is the furthest sensor's distance from the array's origin."""
+        if not self._distance:
+            return np.arange(len(positions))
+        enough = self._distance * (1 - 1e-6)  # steps of exactly `distance` count, despite rounding
+        kept, full = [], 0
+        for index, pose in enumerate(zip(positions.tolist(), quaternions.tolist(), strict=True)):
+            if self._last is not None:
+                (a, b, c, d), (e, f, g, h) = pose[1], self._last[1]
+                chord = 2 * math.sqrt(max(0.0, 1 - (a * e + b * f + c * g + d * h) ** 2))
+                if math.dist(pose[0], self._last[0]) + radius * chord < enough:
+                    continue
+            self._last = pose
+            place = self._place(pose[0])
+            if self._max_per_place and self._visits[place] >= self._max_per_place:
+                full += 1
+            else:
+                self._visits[place] += 1
+                kept.append(index)
+        self._tally.drop("frames", "place_full", full)
+        self._tally.drop("frames", "too_little_travel", len(positions) - len(kept) - full)
+        return np.array(kept, dtype=np.int64)
+
+    def _place(self, position: list[float]) -> tuple[int, ...]:
+        self._origin = self._origin or position
+        side = _PLACE_SIDE * self._distance
+        return tuple(round((p - o) / side) for p, o in zip(position, self._origin, strict=True))
