@@ -1,0 +1,65 @@
+"""`magmap evaluate`: a map's errors on another recording."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import logging
+from pathlib import Path
+
+from ..errors import MappingError
+from ..io.atomic import check_output
+from ..io.map_file import load_map, map_file
+from ..io.map_folder import RESIDUALS_NAME
+from ..io.residual_plot import draw_residuals
+from ..io.scoring import evaluate_map
+from .options import add_settings_arguments, settings_from
+
+logger = logging.getLogger("magnetic_array_mapping")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("map", type=Path, metavar="DIR", help="the map's folder")
+    parser.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help="bags or CSV surveys")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PNG",
+        help=f"the picture of the residuals (default: DIR/{RESIDUALS_NAME}, drawn anew each time)",
+    )
+    parser.add_argument("--force", action="store_true", help="replace the file that -o names")
+    parser.add_argument("--json", action="store_true", help="print the scores as JSON")
+    add_settings_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = settings_from(arguments)
+    field_map = load_map(arguments.map)
+    if arguments.output:
+        if arguments.output.suffix.lower() != ".png":
+            raise MappingError(f"The picture is a PNG. End the name {arguments.output} in .png.")
+        check_output(arguments.output, arguments.force)
+    scores = evaluate_map(field_map, arguments.inputs, settings)
+
+    if arguments.json:
+        print(json.dumps({k: v for k, v in vars(scores).items() if k != "sample"}, indent=2))
+    else:
+        print(f"readings  {scores.readings}")
+        print(f"RMSE      {scores.rmse:.4g} uT")
+        print(f"bias      {scores.bias:+.4g} uT (reading minus map)")
+        print(f"coverage  {scores.coverage:.3f} inside the 95% band, sensor noise included")
+        print(f"unknown   {scores.unknown:.3f} taken where the map is unknown")
+        for unit, reasons in scores.dropped.items():
+            for reason, count in reasons.items():
+                print(f"dropped   {count} {unit}: {reason}")
+
+    picture = arguments.output or map_file(arguments.map).with_name(RESIDUALS_NAME)
+    try:
+        draw_residuals(scores, picture)
+    except MappingError as error:
+        if arguments.output:
+            raise
+        logger.warning(f"{error} -o puts the picture elsewhere.")  # a read-only map is fine
+    else:
+        logger.info(f"Wrote {picture}")

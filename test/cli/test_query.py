@@ -1,0 +1,39 @@
+import io
+
+import numpy as np
+import pytest
+
+from magnetic_array_mapping.cli.main import main
+from magnetic_array_mapping.io.map_file import load_map
+from magnetic_array_mapping.io.map_folder import save_map
+
+from ..maps import UTM, corner_map
+
+
+@pytest.fixture
+def query(tmp_path, capsys):
+    save_map(corner_map(UTM), tmp_path, picture=False)
+
+    def run(text):
+        (tmp_path / "points.csv").write_text(text)
+        assert main(["query", str(tmp_path), "--points", str(tmp_path / "points.csv")]) == 0
+        header, _, rows = capsys.readouterr().out.partition("\n")
+        assert header == "x,y,z,mean,variance"
+        return np.loadtxt(io.StringIO(rows), delimiter=",", ndmin=2) if rows else None
+
+    return run
+
+
+def test_no_digit_is_lost(query, tmp_path):
+    points = UTM + np.random.default_rng(0).normal(size=(20, 3))
+    table = query("x,y,z\n" + "".join(f"{x},{y},{z}\n" for x, y, z in points.tolist()))
+    expected = np.column_stack([points, *load_map(tmp_path).predict(points)])
+    np.testing.assert_array_equal(table, expected)
+
+
+def test_points_without_a_height_lie_on_the_mapped_plane(query):
+    assert query("x,y\n512345,5712345.5\n")[0, 2] == pytest.approx(UTM[2])
+
+
+def test_no_points_give_only_the_header(query):
+    assert query("x,y,z\n") is None
