@@ -1,0 +1,1 @@
+"""Benchmarks and studies. Run each from the root, as `python -m benchmarks.NAME`."""

@@ -1,0 +1,137 @@
+"""Rerun the paper's studies, print their tables and draw their figures."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import magnetic_array_mapping as magmap
+from magnetic_array_mapping.field_map import FieldMap
+from magnetic_array_mapping.simulation import studies
+
+from . import figures, runs
+from .tables import table
+
+ROOT = Path(__file__).resolve().parents[2]
+LINE_RUNS = 100
+CONVERGENCE_VARIANCES = (0.01, 0.5)
+STUDIES = ("input_variance", "convergence", "array_length", "single_array", "board", "floor")
+
+
+class Studies:
+    """One method for each study."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments = arguments
+
+    def input_variance(self) -> None:
+        run = partial(runs.over_input_variance, variances=studies.INPUT_VARIANCES)
+        sweep = self._sweep("input_variance", "Σx", LINE_RUNS, run)
+        sweeps = {"Simulated line, array length 0.5": sweep}
+        figures.draw_sweeps(sweeps, "input variance Σx", ["rmse"], self._image("input_variance"))
+
+    def convergence(self) -> None:
+        run = partial(runs.over_input_variance, variances=CONVERGENCE_VARIANCES)
+        self._sweep("convergence", "Σx", LINE_RUNS, run)
+        figures.draw_convergence(CONVERGENCE_VARIANCES, self._image("convergence"))
+
+    def array_length(self) -> None:
+        sweeps = {}
+        for variance in (studies.ARRAY_LENGTH_VARIANCE, 0.01):  # the paper's numbers fit the second
+            run = partial(runs.over_array_length, lengths=studies.ARRAY_LENGTHS, variance=variance)
+            sweep = self._sweep(f"array_length_{variance:g}", "Length", LINE_RUNS, run)
+            sweeps[f"Simulated line, Σx = {variance:g}"] = sweep
+        figures.draw_sweeps(
+            sweeps, "array length", ["rmse", "variance"], self._image("array_length")
+        )
+
+    def single_array(self) -> None:
+        gaps = [runs.single_array_gaps(seed) for seed in self._seeds("single_array", LINE_RUNS)]
+        print("## single_array\n\nLargest difference from the GP's mean, over all seeds:\n")
+        for name in gaps[0]:
+            print(f"- {name}: {max(gap[name] for gap in gaps):.2g}")
+        print()
+        figures.draw_single_array(self._image("single_array"))
+
+    def board(self) -> None:
+        self._squares("board", "Simulated board, paper's hyperparameters", lambda: None)
+        figures.draw_board_maps(self._image("board_maps"))
+
+    def floor(self) -> None:
+        recordings = sorted((self._arguments.data / "floor").glob("run*.csv"))
+        if not recordings:
+            print(f"Skipped floor: no recordings in {self._arguments.data}. Set MAGMAP_DATA.")
+            return
+
+        @cache
+        def fitted() -> FieldMap:
+            field_map = magmap.build_map(recordings, {"refine_poses": False})
+            print(f"The field fitted to the floor recordings has {field_map.hyperparameters}.\n")
+            return field_map
+
+        self._squares("floor", "Simulated board, field fitted to a real floor", fitted)
+
+    def _squares(self, name: str, title: str, floor: Callable[[], FieldMap | None]) -> None:
+        sweeps = {
+            f"{title}, {side:g} m square": self._sweep(
+                f"{name}_{side:g}m",
+                "β",
+                studies.SUBSETS,
+                lambda seeds, side=side: runs.over_beta(seeds, studies.BETAS, side, floor()),
+            )
+            for side in studies.BOARD_KERNELS
+        }
+        figures.draw_sweeps(sweeps, "β (m²)", ["rmse", "variance"], self._image(name))
+
+    def _sweep(
+        self, name: str, variable: str, count: int, run: Callable[[Iterator[int]], runs.Sweep]
+    ) -> runs.Sweep:
+        file = self._arguments.results / f"{name}.npz"
+        if not (self._arguments.resume and file.exists()):
+            run(self._seeds(name, count)).save(file)
+        sweep = runs.Sweep.load(file)
+        print(f"## {name}, {len(sweep.results)} runs\n\n{table(sweep, variable)}\n", flush=True)
+        return sweep
+
+    def _seeds(self, name: str, count: int) -> Iterator[int]:
+        count = self._arguments.runs or count
+        for seed in range(count):
+            if seed % 10 == 0:
+                print(f"{name}: run {seed + 1} of {count}", file=sys.stderr)
+            yield seed
+
+    def _image(self, name: str) -> Path:
+        return self._arguments.images / f"paper_{name}.png"
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    data = os.environ.get("MAGMAP_DATA") or ROOT.parent / "shared" / "data"
+    parser = argparse.ArgumentParser(prog="benchmarks.paper_studies", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
+    parser.add_argument("--runs", type=int, help="runs a study, in place of the paper's counts")
+    parser.add_argument("--resume", action="store_true", help="keep the results that are stored")
+    parser.add_argument("--results", type=Path, default=ROOT / "build" / "paper_studies")
+    parser.add_argument("--images", type=Path, default=ROOT / "docs" / "images")
+    parser.add_argument("--data", type=Path, default=Path(data), help="the real recordings")
+    arguments = parser.parse_args(argv)
+    if arguments.runs is not None and arguments.runs < 2:
+        parser.error("a standard error needs at least 2 runs")
+    for folder in (arguments.results, arguments.images):
+        folder.mkdir(parents=True, exist_ok=True)
+    print("RMSE is over σf. Difference is Algorithm 1 minus NIGP. Pairs are NIGP / Algorithm 1.\n")
+    with threadpool_limits(1):
+        for name in arguments.only:
+            getattr(Studies(arguments), name)()
+
+
+if __name__ == "__main__":
+    # Thousands of these solves do not converge, on purpose. The tables count them.
+    logging.getLogger("magnetic_array_mapping").setLevel(logging.ERROR)
+    main()
