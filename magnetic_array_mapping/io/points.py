@@ -23,7 +23,7 @@ def read_points(path: Path, settings: Settings | None = None, height: float = 0.
         names = [name for name in POSITION if name in columns.indices]
         metres = [columns.metres_per_unit(name) for name in names]
         parts, count = [np.empty((0, 3))], 0
-        for chunk in table.chunks([columns.indices[name] for name in names], tally=None):
+        for chunk in columns.chunks(names, tally=None):
             points = np.full((len(chunk.lines), 3), height, dtype=float)
             points[:, : len(names)] = chunk.values * metres
             for row, axis in np.argwhere(~(np.abs(points) <= MAX_COORDINATE))[:1]:

@@ -6,12 +6,14 @@ import csv
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Literal
 
 Kind = Literal["value", "missing", "text"]
 
 _MISSING = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "-nan(ind)"}
+_PLAIN_NUMBER = re.compile(r" *-?\d+(?:[.,]\d+)? *")
 _DATE = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T_ ] *|$))?"
     r"(?:(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)?)? *(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
@@ -31,8 +33,29 @@ class CellError(ValueError):
     """The rest of a sentence that begins with the cell's text."""
 
 
+@dataclass(frozen=True)
+class Style:
+    """How a table writes its values."""
+
+    decimal: str
+    decimal_is_given: bool
+    date_column: int | None
+
+    def read(self, cell: str, column: int) -> float:
+        if column == self.date_column:
+            return seconds(cell)
+        try:
+            if self.decimal == "." or "." not in cell:
+                return float(cell.replace(self.decimal, "."))
+        except ValueError:
+            pass
+        return number(cell, self.decimal, self.decimal_is_given)
+
+
 def split(line: str, delimiter: str | None) -> list[str]:
     """A line's cells, not yet trimmed. None splits at any run of blanks."""
+    if "#" in line and '"' not in line:
+        line = re.split(r"(?<=\d) +#(?!N/A)", line, maxsplit=1)[0]  # a remark after the numbers
     if delimiter is None:
         line = _DATE_THEN_TIME.sub(r"\1T", line) if ":" in line else line
         if '"' not in line:
@@ -53,6 +76,8 @@ def trimmed(cell: str) -> str:
 
 
 def kind(cell: str) -> Kind:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "value"
     text = trimmed(cell)
     if text.lower() in _MISSING:
         return "missing"

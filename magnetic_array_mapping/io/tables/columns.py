@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...errors import MappingError
-from ...limits import MAX_SENSORS
 from ...settings import CsvSettings
+from ...survey.tally import Tally
+from .cells import kind
+from .rows import Chunk
 from .table import Table, open_table
 
 POSITION = ("x", "y", "z")
@@ -30,7 +32,11 @@ _UNIT = re.compile(
 _UNIT_SPELLINGS = {
     **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["meter", "meters", "metre", "metres"], "m"),
-    "tesla": "t", "microtesla": "ut", "nanotesla": "nt", "gauss": "g", "milligauss": "mg",
+    "tesla": "t",
+    "microtesla": "ut",
+    "nanotesla": "nt",
+    "gauss": "g",
+    "milligauss": "mg",
 }
 
 
@@ -56,20 +62,19 @@ class Columns:
             for rename in renames
             if (ours := _renamed(header[index] if header else "", *rename, index + 1))
         ]
-        free = [(i, name) for i, name in enumerate(header) if i not in {i for _, i in mapped}]
-        own = [(ours, i, _plain(name) in _ALIASES) for i, name in free if (ours := _own_name(name))]
+        taken = {index for _, index in mapped}
+        own = [(n, i) for i, name in enumerate(header) if i not in taken and (n := _own_name(name))]
+        exact = [(name, index) for name, index in own if _plain(header[index]) not in _ALIASES]
         self.indices: dict[str, int] = {}
-        # A setting wins over our own name, and that over an alias.
-        for rank in (
-            [(n, i) for n, i, alias in own if alias],
-            [(n, i) for n, i, alias in own if not alias],
-            mapped,
-        ):
-            self.indices |= self._unique([(n, i) for n, i in rank if re.fullmatch(wanted, n)])
+        for found in (mapped, exact, own):  # a setting wins over our name, and that over an alias
+            self.indices |= self._unique(
+                [(n, i) for n, i in found if re.fullmatch(wanted, n) and n not in self.indices]
+            )
         for ours, theirs in renames:
             pattern = ours.replace("*", r"\d+")
             is_found = any(re.fullmatch(pattern, name) for name in self.indices)
-            if re.fullmatch(wanted, ours.replace("*", "0")) and not is_found:
+            # The names may be meant for another file, if this one has no header.
+            if header and re.fullmatch(wanted, ours.replace("*", "0")) and not is_found:
                 raise self.error(f"has no column {theirs}, which csv.columns gives for {ours}")
 
     def _unique(self, found: list[tuple[str, int]]) -> dict[str, int]:
@@ -118,27 +123,13 @@ class Columns:
             raise self.error(f"gives {name} in {unit}", "Convert it to m, cm or mm.")
         return METRES_PER_UNIT[unit]
 
-    def readings(self) -> tuple[list[str], bool]:
-        """The readings' names, sensor by sensor, and whether they are vectors."""
-        found = [re.fullmatch(r"b([xyz]?)(\d*)", name) for name in self.indices]
-        vectors = {match[2] for match in found if match and match[1]}
-        labels = vectors or {match[2] for match in found if match}
-        if not labels:
-            raise self.error("has no readings: bx, by, bz or b, or bx0, by0, bz0, bx1, ...")
-        if labels != {""}:
-            if "" in labels:
-                raise self.error("has both numbered and unnumbered readings", "Remove one kind.")
-            numbers = sorted(map(int, labels))
-            labels_in_order = [str(n) for n in range(min(numbers[0], 1), numbers[-1] + 1)]
-        else:
-            labels_in_order = [""]
-        if len(labels) > MAX_SENSORS:
-            raise self.error(
-                f"has {len(labels)} sensors, past the limit of {MAX_SENSORS}", "Use fewer of them."
-            )
-        names = [f"b{axis}{n}" for n in labels_in_order for axis in ("xyz" if vectors else [""])]
-        self.require(names, "the readings")
-        return names, bool(vectors)
+    def is_filled(self, name: str) -> bool:
+        """Whether any of the first rows has something in this column."""
+        return any(kind(cell) != "missing" for cell in self.table.top_cells([self.indices[name]]))
+
+    def chunks(self, names: list[str], tally: Tally | None) -> Iterator[Chunk]:
+        """Without a tally no row may be dropped, and one that cannot be read is an error."""
+        return self.table.chunks([self.indices[name] for name in names], tally)
 
 
 def _plain(name: str) -> str:

@@ -94,7 +94,7 @@ def _census(line: str, delimiter: str | None) -> tuple[int, int, int]:
 
 def _resembles_row(line: str, delimiter: str | None, width: int) -> bool:
     values, texts, own_width = _census(line, delimiter)
-    return own_width == width and values >= texts
+    return width in (own_width, len(split(line, delimiter))) and values >= texts
 
 
 def _without_empty_end(cells: list[str]) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ...limits import MAX_COORDINATE
 from .columns import POSITION, QUATERNION, Columns
 
 
@@ -25,7 +26,7 @@ class PoseColumns:
         axes = len(self._metres)
         positions = np.zeros((len(values), 3))
         positions[:, :axes] = values[:, :axes] * self._metres
-        usable = np.isfinite(positions).all(axis=1)
+        usable = np.asarray((np.abs(positions) < MAX_COORDINATE).all(axis=1))
         quaternions = np.tile([0.0, 0.0, 0.0, 1.0], (len(values), 1))
         if self.has_rotations:
             given = values[:, axes : axes + 4]
