@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..field_map import FieldMap
 from ..settings import GridSettings
 
 MAX_FLOORS = 8
 _SEPARATION = 2.0  # metres between two floors, at least
-_THICKNESS = 0.4  # metres of height that one floor's readings are counted in
-_LEAST_SHARE = 0.03  # of all readings; stairs and lifts spread theirs thinner
+_HALF_THICKNESS = 0.3  # metres above and below a floor's height that count as that floor
+_LEAST_SHARE = 0.005  # of all readings
 _SAMPLE = 50_000
 
 
@@ -23,12 +24,20 @@ def slice_heights(field_map: FieldMap, settings: GridSettings) -> list[float]:
         return floors
     heights = field_map.sensor_positions()[:, 2]
     heights = np.sort(heights[:: 1 + len(heights) // _SAMPLE])
-    least = _LEAST_SHARE * len(heights)
+    on_level = _count_within(heights, _HALF_THICKNESS)
+    # Stairs and lifts spread their readings evenly, where a floor gathers most of those around it.
+    is_floor = on_level >= np.maximum(
+        _LEAST_SHARE * len(heights), 0.5 * _count_within(heights, _SEPARATION / 2)
+    )
     while len(floors) < MAX_FLOORS:
-        heights = heights[np.abs(heights - floors[-1]) >= _SEPARATION]
-        counts = np.searchsorted(heights, heights + _THICKNESS) - np.arange(len(heights))
-        if counts.max(initial=0) < least:
+        is_floor &= np.abs(heights - floors[-1]) >= _SEPARATION
+        if not is_floor.any():
             break
-        start = counts.argmax()
-        floors.append(float(heights[start + counts[start] // 2]))
+        busiest = heights[np.argmax(on_level * is_floor)]
+        floors.append(float(np.median(heights[np.abs(heights - busiest) <= _HALF_THICKNESS])))
     return sorted(floors)
+
+
+def _count_within(heights: Floats, reach: float) -> Ints:
+    """For each of the sorted heights, how many lie within `reach` of it."""
+    return np.searchsorted(heights, heights + reach) - np.searchsorted(heights, heights - reach)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..field_map import FieldMap
 
 UNKNOWN, LOWEST, HIGHEST = -1, 1, 98  # RViz draws 0, 99 and 100 outside its heat scale
-_MARGIN = 3.0  # length scales around the readings
+MARGIN = 3.0  # length scales around the readings
 _CHUNK = 2**18  # cells predicted at once
 _RANGE_SAMPLE = 20_000  # cells
 
@@ -114,7 +114,7 @@ def _centres(
 
 def _layout(field_map: FieldMap, settings: GridSettings) -> tuple[float, Ints, tuple[int, int]]:
     """The cell size, the (x, y) index of the first cell, and the (rows, columns)."""
-    margin = _MARGIN * field_map.hyperparameters.length_scale
+    margin = MARGIN * field_map.hyperparameters.length_scale
     low, high = field_map.bounds[:, :2] + [[-margin], [margin]]
     # Cells grow 1, 2, 3, 4, 6, 8, 12, ... times, so that a growing map seldom changes its cells.
     larger = (base * 2**power for power in itertools.count() for base in (2, 3))

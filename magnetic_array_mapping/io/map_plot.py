@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
 
 from ..arrays import Bools, Floats
 from ..field_map import FieldMap
 from ..settings import GridSettings
 from .floors import slice_heights
-from .grid import Grid, GridSampler
+from .grid import MARGIN, Grid, GridSampler
 from .plots import Plan, Sheet
 
 _CELLS_PER_LENGTH_SCALE = 3  # the field is smooth, so interpolation does the rest
@@ -24,7 +25,7 @@ _UNKNOWN_COLOUR = "0.88"
 def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
     length_scale = field_map.hyperparameters.length_scale
     positions = field_map.path.positions
-    margin = 2.5 * length_scale
+    margin = MARGIN * length_scale
     plan = Plan(field_map.bounds[0, :2] - margin, field_map.bounds[1, :2] + margin)
     finest = max(length_scale / _CELLS_PER_LENGTH_SCALE, 1.5 * plan.metres_per_pixel.min())
     heights = slice_heights(field_map, settings)
@@ -46,18 +47,18 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
         grid = GridSampler(replace(settings, height=height)).sample(field_map)
         information = field_map.information(grid.variance)
         path = _path_points(plan, positions, breaks, nearest_floor == floor)
+        std_scale = PowerNorm(0.5, *grid.std_range)  # or all mapped floor would be one colour
         layers = [
-            ("Field magnitude", grid.mean, grid.field_range, "viridis", "black"),
-            ("Standard deviation", np.sqrt(grid.variance), grid.std_range, "magma", "white"),
+            ("Field magnitude", grid.mean, Normalize(*grid.field_range), "viridis", "black"),
+            ("Standard deviation", np.sqrt(grid.variance), std_scale, "magma", "white"),
         ]
-        for column, (name, values, (low, high), colours, ink) in enumerate(layers):
+        for column, (name, values, scale, colours, ink) in enumerate(layers):
             index = 2 * (len(heights) - 1 - floor) + column  # the top floor comes first
             axes = sheet.panel(index, f"{name} at z = {round(height, 2) + 0.0:.2f} m")
             image = axes.imshow(
                 values,
                 cmap=colours,
-                vmin=low,
-                vmax=high,
+                norm=scale,
                 extent=_extent(grid, plan),
                 origin="lower",
                 aspect="auto",
@@ -66,7 +67,7 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
             _cover_unknown(axes, grid, plan, information)
             _draw_path(axes, plan, path, ink, grid)
             plan.frame(axes)
-            sheet.colour_bar(index, image, "µT", _clipped_ends(values[grid.known], low, high))
+            sheet.colour_bar(index, image, "µT", _clipped_ends(values[grid.known], scale))
     sheet.save(file)
 
 
@@ -76,8 +77,9 @@ def _extent(grid: Grid, plan: Plan) -> tuple[float, float, float, float]:
     return left, left + columns * grid.resolution, bottom, bottom + rows * grid.resolution
 
 
-def _clipped_ends(values: Floats, low: float, high: float) -> str:
-    return ["neither", "min", "max", "both"][(values < low).any() + 2 * (values > high).any()]
+def _clipped_ends(values: Floats, scale: Normalize) -> str:
+    below, above = np.any(values < scale.vmin), np.any(values > scale.vmax)
+    return ["neither", "min", "max", "both"][below + 2 * above]
 
 
 def _cover_unknown(axes: Axes, grid: Grid, plan: Plan, information: Floats) -> None:

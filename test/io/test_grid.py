@@ -90,3 +90,10 @@ def test_occupancy_stays_on_the_heat_scale():
 def test_floors_are_found_unless_a_height_is_given():
     assert slice_heights(two_floor_map(), COARSE) == pytest.approx([0.0, 3.0])
     assert slice_heights(two_floor_map(), replace(COARSE, height=1.0)) == [1.0]
+
+
+def test_a_ramp_is_not_a_floor():
+    flat = survey()
+    ramp = replace(flat, positions=flat.positions + np.outer(np.linspace(0, 6, 60), [0, 0, 1]))
+    field_map = map_of(flat, ramp, survey(frames=10, shift=(0.0, 0.0, 6.0)))
+    assert slice_heights(field_map, COARSE) == pytest.approx([0.0, 6.0], abs=0.01)
