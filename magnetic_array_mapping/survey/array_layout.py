@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..errors import MappingError
 from ..settings import ArraySettings
 from .poses import Poses
+from .tally import Tally
 from .transforms import TransformSource, lineage
 
 
@@ -35,7 +36,52 @@ class ArrayLayout:
     """Sensor frames that tf does not connect to the array, or not yet."""
 
 
-def find_layout(
+class LayoutFinder:
+    """Keeps the layout, and waits a while for the static transforms that it needs."""
+
+    def __init__(self, settings: ArraySettings, transforms: TransformSource, tally: Tally) -> None:
+        self._settings = settings
+        self._transforms = transforms
+        self._tally = tally
+        self._known: tuple[SensorDescription, ArrayLayout] | None = None
+        self._waits = True
+
+    def stop_waiting(self) -> None:
+        """Do without the missing transforms from now on, until they come."""
+        self._waits = False
+
+    def find(self, sensors: SensorDescription) -> ArrayLayout:
+        if self._known:
+            known, layout = self._known
+            is_same = known.frames == sensors.frames and known.offsets is sensors.offsets
+            if is_same and not layout.unplaced:
+                return layout
+        self._known = sensors, _find_layout(sensors, self._settings, self._transforms)
+        return self._known[1]
+
+    def lack(self, layout: ArrayLayout, missing_mount: str | None) -> str | None:
+        """What must still come before `layout` is used, in words."""
+        unplaced = ", ".join(layout.unplaced[:3]) + (", ..." if len(layout.unplaced) > 3 else "")
+        is_unknown = np.isnan(layout.offsets).any(axis=1)
+        if is_unknown.all():
+            static = f", or publish static transforms to {unplaced}" if unplaced else ""
+            return f"the places of the {len(is_unknown)} sensors (set array.offsets{static})"
+        if self._waits and (missing_mount or unplaced):
+            return missing_mount or f"static transforms to {unplaced}"
+        if missing_mount:
+            self._tally.warn(
+                f"tf lacks {missing_mount}, so the array is taken to sit at the body's origin. "
+                "Publish that transform, or set array.position."
+            )
+        if unplaced and is_unknown.any():
+            self._tally.warn(
+                f"tf has no place for {unplaced}, so the readings from there are dropped.",
+                "unplaced",
+            )
+        return None
+
+
+def _find_layout(
     sensors: SensorDescription, settings: ArraySettings, transforms: TransformSource
 ) -> ArrayLayout:
     count = len(sensors.frames)

@@ -1,0 +1,116 @@
+"""Chooses the topics of the readings: those of the settings, else the only one that fits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ...errors import MappingError
+from ...settings import InputSettings
+from ...survey.grouping import natural_key
+from .. import messages
+from ..array_cloud import is_array_cloud
+from .decoders import nested_field_paths
+from .recording import Recording
+from .storage import Topic
+
+_DEFAULT_TOPIC = "mag_array"
+
+
+def names_of(topics: Iterable[Topic]) -> list[str]:
+    return sorted({topic.name for topic in topics}, key=natural_key)
+
+
+def listing(topics: Iterable[Topic]) -> str:
+    kinds = {topic.name: topic.type_name.rpartition("/")[2] for topic in topics}
+    return ", ".join(f"{name} ({kinds[name]})" for name in sorted(kinds, key=natural_key)) or "none"
+
+
+def matching(recording: Recording, name: str) -> list[Topic]:
+    """The topic of that name, or the only one that has it inside a namespace."""
+    topics = recording.topics()
+    if exact := [topic for topic in topics if topic.name.lstrip("/") == name.lstrip("/")]:
+        return exact
+    inside = [topic for topic in topics if topic.name.endswith(f"/{name}")]
+    return inside if len(names_of(inside)) == 1 else []
+
+
+def named_topic(recording: Recording, setting: str, name: str, fitting: list[Topic]) -> list[Topic]:
+    if topics := matching(recording, name):
+        return topics
+    raise MappingError(
+        f"{recording.name} has no messages on {name} ({setting}). "
+        f"Topics that fit: {listing(fitting)}."
+    )
+
+
+def choose_reading_topics(recording: Recording, inputs: InputSettings) -> dict[Topic, str]:
+    """Each topic, with the name by which the settings know it."""
+    if inputs.topics:
+        chosen = {topic: name for name in inputs.topics for topic in matching(recording, name)}
+        if not chosen:
+            raise MappingError(
+                f"{recording.name} has none of input.topics. Topics that fit: "
+                f"{listing(_fitting(recording, inputs))}."
+            )
+        return chosen
+    if inputs.topic:
+        topics = matching(recording, inputs.topic) or named_topic(
+            recording, "input.topic", inputs.topic, _fitting(recording, inputs)
+        )
+    else:
+        topics = _only_fitting(recording, inputs)
+    for topic in topics:
+        if not inputs.field and topic.type_name not in messages.READING_TYPES:
+            raise MappingError(
+                f"{topic.name} carries {topic.type_name}, which is not a type of readings. "
+                f"{_nested_advice([topic]) or 'Set input.field to the readings inside it.'}"
+            )
+    return {topic: topic.name for topic in topics}
+
+
+def _only_fitting(recording: Recording, inputs: InputSettings) -> list[Topic]:
+    fitting = _fitting(recording, inputs)
+    default = [topic for topic in matching(recording, _DEFAULT_TOPIC) if topic in fitting]
+    # Any array of floats may be meant for something else, so these come last.
+    topics = (
+        default or [t for t in fitting if t.type_name not in messages.MULTI_ARRAY_TYPES] or fitting
+    )
+    if len(names_of(topics)) == 1:
+        return topics
+    if topics:
+        advice = "Choose one with --set input.topic=NAME"
+        fields = names_of(topic for topic in topics if topic.type_name == messages.FIELD_TYPE)
+        if len(fields) > 1:
+            advice += f", or if each is one sensor, --set 'input.topics=[{', '.join(fields)}]'"
+        raise MappingError(
+            f"{recording.name} has several topics of readings: {listing(fitting)}. {advice}."
+        )
+    wanted = "PointCloud2 with bx by bz, MagneticField, or Float32/64MultiArray"
+    if inputs.field:
+        wanted = f"with a MagneticField at {inputs.field}"
+    advice = _nested_advice(recording.topics()) or f"It has: {listing(recording.topics())}."
+    raise MappingError(f"{recording.name} has no topic of readings ({wanted}). {advice}")
+
+
+def _fitting(recording: Recording, inputs: InputSettings) -> list[Topic]:
+    def fits(topic: Topic) -> bool:
+        try:
+            if inputs.field:
+                first = recording.first_messages(topic, 1)
+                return any(messages.decode_nested_fields(each, inputs.field) for each in first)
+            if topic.type_name == messages.CLOUD_TYPE:
+                return any(map(is_array_cloud, recording.first_messages(topic)))
+        except MappingError:
+            return False
+        return True
+
+    return list(filter(fits, recording.topics(None if inputs.field else messages.READING_TYPES)))
+
+
+def _nested_advice(topics: list[Topic]) -> str:
+    options = [
+        f"--set input.topic={topic.name} --set input.field={path}"
+        for topic in topics
+        for path in nested_field_paths(topic)
+    ]
+    return f"For a MagneticField inside a message, use {', or '.join(options)}." if options else ""
