@@ -54,7 +54,7 @@ def load_calibration(path: Path | str) -> Calibration:
     try:
         return _calibration(document, f"The calibration {path}")
     except MappingError as error:
-        raise MappingError(f"{path}: {error}") from None
+        raise MappingError(f"{path}: {str(error).removeprefix('Setting ')}") from None
 
 
 def _calibration(document: Any, source: str) -> Calibration:

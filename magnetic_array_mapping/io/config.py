@@ -7,6 +7,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ NODE_NAME = "magnetic_mapper"
 PATH_SETTINGS = ("calibration_file", "pose.file", "storage.load")
 
 _MARKER = "ros__parameters"
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _GROUPS = {name.partition(".")[0] for name in SPECS}
 
 Values = dict[str, Any]
@@ -29,14 +30,45 @@ def load_settings(config: Path | None, assignments: Sequence[str] = ()) -> Setti
     """The defaults, then the file, then each assignment in turn."""
     settings = Settings()
     if config is not None:
-        document = read_yaml(Path(config))
-        try:
-            settings = settings.updated(_with_paths(_our_values(document), Path(config).parent))
-        except MappingError as error:
-            raise MappingError(f"{config}: {error}") from None
+        sections = node_sections(config)
+        with _naming(config):
+            settings = settings.updated(_our_values(sections))
     for assignment in assignments:
-        settings = settings.updated(_with_paths(_assigned(assignment), Path()))
+        settings = settings.updated(_without_ros(_with_paths(_assigned(assignment), Path())))
     return settings
+
+
+def node_sections(path: Path) -> list[tuple[str, Values]]:
+    """Each ros__parameters block as (node name or pattern, values by dotted name).
+
+    A plain mapping is one block for /**. A wildcard block that the file's other nodes share
+    loses the names that are theirs.
+    """
+    document = read_yaml(Path(path))
+    with _naming(path):
+        blocks = [(node, _dotted(block)) for node, block in _sections(document)]
+        if not blocks:
+            blocks = [("/**", _plain_values(document))]
+        elif stray := next(_strays(document), None):
+            raise MappingError(
+                f"{stray} stands outside {_MARKER}. Check its indentation and spelling."
+            )
+    sections = []
+    for node, values in blocks:
+        if node.endswith("*") and len(blocks) > 1:
+            for name in [name for name in values if not _looks_like_ours(name)]:
+                logger.info("Ignoring %s under %s, which is not a mapper setting.", name, node)
+                del values[name]
+        sections.append((node, _with_paths(values, Path(path).parent)))
+    return sections
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except MappingError as error:
+        raise MappingError(f"{path}: {error}") from None
 
 
 def located(name: str, folder: Path) -> str:
@@ -66,14 +98,12 @@ def _assigned(assignment: str) -> Values:
 
 
 def _dotted(mapping: Any, prefix: str = "") -> Values:
-    """Nested names joined with dots, without the parameters that belong to ROS itself."""
+    """Nested names joined with dots."""
     if not isinstance(mapping, dict | None):
         raise MappingError("Expected lines of `name: value`. Check the colons and the indentation.")
     values: Values = {}
     for key, value in (mapping or {}).items():
         name = f"{prefix}{key}"
-        if name.partition(".")[0] in _OWNED_BY_ROS:
-            continue
         is_group = isinstance(value, dict) and value and name not in SPECS
         for leaf, item in (_dotted(value, f"{name}.") if is_group else {name: value}).items():
             if leaf in values and values[leaf] != item:
@@ -102,17 +132,21 @@ def _strays(tree: Any, prefix: str = "") -> Iterator[str]:
             yield f"{prefix}{key}"
 
 
-def _our_values(document: Any) -> Values:
-    sections = [(node, _dotted(block)) for node, block in _sections(document)]
-    if not sections:
-        values = _dotted(document)
-        if any(NODE_NAME in name or name.startswith("/") or "ros_" in name for name in values):
-            raise MappingError(
-                f"There is no {_MARKER} (with two underscores) under the node's name. Add it."
-            )
-        return values
-    for name in _strays(document):
-        raise MappingError(f"{name} stands outside {_MARKER}. Check its indentation and spelling.")
+def _plain_values(document: Any) -> Values:
+    values = _dotted(document)
+    if any(NODE_NAME in name or name.startswith("/") or "ros_" in name for name in values):
+        raise MappingError(
+            f"There is no {_MARKER} (with two underscores) under the node's name. Add it."
+        )
+    return values
+
+
+def _without_ros(values: Values) -> Values:
+    return {name: v for name, v in values.items() if name.partition(".")[0] not in OWNED_BY_ROS}
+
+
+def _our_values(sections: list[tuple[str, Values]]) -> Values:
+    sections = [(node, _without_ros(values)) for node, values in sections]
     choices = {node: _values_for(node, sections) for node in _our_nodes(sections)}
     first, *others = choices.values()
     if any(values != first for values in others):
@@ -146,17 +180,9 @@ def _our_nodes(sections: list[tuple[str, Values]]) -> list[str]:
 
 
 def _values_for(node: str, sections: list[tuple[str, Values]]) -> Values:
-    merged: Values = {}
-    for pattern, values in sections:
-        if not _matches(pattern, node):
-            continue
-        is_shared = pattern.endswith("*") and len(sections) > 1
-        for name, value in values.items():
-            if is_shared and not _looks_like_ours(name):
-                logger.info("Ignoring %s under %s, which is not a mapper setting.", name, pattern)
-            else:
-                merged[name] = value
-    return merged
+    """A later block overrides an earlier one, as in rclpy."""
+    blocks = (values for pattern, values in sections if _matches(pattern, node))
+    return {name: value for values in blocks for name, value in values.items()}
 
 
 def _matches(pattern: str, node: str) -> bool:
@@ -167,6 +193,6 @@ def _matches(pattern: str, node: str) -> bool:
 
 
 def _looks_like_ours(name: str) -> bool:
-    return name.partition(".")[0] in _GROUPS or bool(
+    return name.partition(".")[0] in (*_GROUPS, *OWNED_BY_ROS) or bool(
         difflib.get_close_matches(name.lower(), SPECS, n=1, cutoff=0.8)
     )

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import MappingError
-from ..settings import Settings
+from ..settings import CsvSettings, Settings
 from ..survey.poses import SECOND, Poses
 from ..survey.tally import Tally
 from ..survey.track import HISTORY, Track
@@ -72,11 +74,18 @@ def _stamps(times: Floats) -> Ints:
     return whole.astype(np.int64) * SECOND + np.round(fractions * SECOND).astype(np.int64)
 
 
+def _for_poses(csv: CsvSettings) -> CsvSettings:
+    """Column numbers that give no position are meant for the readings' file."""
+    numbered = [entry for entry in csv.columns or () if re.search(r"=\s*\d+\s*$", entry)]
+    if any(re.match(r"\s*x\s*=", entry, re.IGNORECASE) for entry in numbered):
+        return csv
+    return replace(csv, columns=tuple(e for e in csv.columns or () if e not in numbered))
+
+
 def _read(path: Path, settings: Settings, tally: Tally) -> tuple[Floats, Floats, bool]:
-    with open_columns(path, settings.csv, f"{TIME_NAMES}|{POSE_NAMES}") as columns:
+    with open_columns(path, _for_poses(settings.csv), f"{TIME_NAMES}|{POSE_NAMES}") as columns:
         table = columns.table
         is_tum = table.width == len(_TUM) and (table.header is None or table.delimiter is None)
-        # Numbers in csv.columns that give no position are meant for the readings' file.
         if is_tum and table.header is None and "x" not in columns.indices:
             columns.assume(_TUM)
         columns.require(["t", "x", "y"], "the poses (TUM has eight: t x y z qx qy qz qw)")

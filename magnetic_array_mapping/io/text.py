@@ -64,6 +64,8 @@ def _unmarked_encoding(path: Path, start: bytes, legacy: str) -> str:
             text = head.decode(name, errors="replace")
             if sum(c in "\t\r\n" or " " <= c <= "~" for c in text) > 0.7 * len(text):
                 return name
+    controls = [byte for byte in head if byte < 32 and byte not in b"\t\r\n"]
+    if len(controls) > max(2, len(head) // 20):
         raise MappingError(f"{path} is not a text file. Check the path, or save it as UTF-8.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from magnetic_array_mapping.errors import MappingError
-from magnetic_array_mapping.io.config import load_settings
+from magnetic_array_mapping.io.config import load_settings, node_sections
 from magnetic_array_mapping.settings import Settings
 
 OURS = "{ros__parameters: {method: gp, kernel: {length_scale: 5e-1}}}"
@@ -85,6 +85,15 @@ FAULTS = {
 def test_a_fault_is_named_with_its_file(tmp_path, message):
     with pytest.raises(MappingError, match=rf"parameters\.yaml.*{message}"):
         load(tmp_path, FAULTS[message])
+
+
+def test_the_node_gets_every_section_with_the_parameters_of_ros(tmp_path):
+    path = tmp_path / "parameters.yaml"
+    path.write_text(f"/**: {{ros__parameters: {{use_sim_time: true, robot: r2}}}}\nns/a: {OURS}")
+    assert node_sections(path) == [
+        ("/**", {"use_sim_time": True}),
+        ("/ns/a", {"method": "gp", "kernel.length_scale": "5e-1"}),
+    ]
 
 
 def test_assignments_are_yaml_and_override_the_file(tmp_path):

@@ -45,6 +45,7 @@ FORMS = {
     "doubled cr": CLEAN.replace("\n", "\r\r\n"),
     "no last line end": CLEAN.rstrip(),
     "zeros at the end": CLEAN + "\0" * 3_000_000,
+    "stray zero": with_line(3, "# a\0b"),
     "tabs": text(delimiter="\t"),
     "spaces": text(delimiter="   "),
     "semicolons": text(delimiter=";"),
@@ -101,6 +102,17 @@ def test_a_cut_anywhere_in_the_last_row_costs_only_that_row(tmp_path):
         assert_is_clean(frames, slice(-1))
         assert tally.dropped() == {"rows": {"cut_short": 1}}
         assert "line 41" in tally.warnings()[0]
+
+
+def test_a_cut_before_an_unread_last_column(tmp_path):
+    content = text([[*row, "7"] for row in ROWS], [*HEADER, "counter"])
+    assert_is_clean(read(tmp_path, content[:-5])[0], slice(-1))
+
+
+def test_a_spreadsheets_days_are_not_taken_for_seconds(tmp_path):
+    frames, tally = read(tmp_path, with_times(lambda t: f"{t / 86400 + 25569:.10f}"))
+    np.testing.assert_allclose(np.diff(frames.times), 0.25, atol=1e-4)
+    assert "days" in tally.warnings()[0]
 
 
 def test_a_footer_is_skipped_and_counted(tmp_path):

@@ -37,14 +37,14 @@ def test_sensors_are_ordered_by_number(tmp_path, first):
     assert frames.readings[0].tolist() == sorted(numbers)
 
 
-@pytest.mark.parametrize("cell", ["", "nan", "NA", "#N/A", "null", "inf", " "])
+@pytest.mark.parametrize("cell", ["", "nan", "NA", "#N/A", "#DIV/0!", "null", "inf", " "])
 def test_a_missing_cell_costs_its_own_reading(tmp_path, cell):
     frames, _ = read(tmp_path, f"x,y,b0,b1\n1,2,{cell},51\n3,4,52,{cell}\n5,6,53,54\n", TWO)
     np.testing.assert_array_equal(frames.readings, [[np.nan, 51], [52, np.nan], [53, 54]])
 
 
 def test_rows_without_a_pose_are_counted_and_rows_without_a_time_are_kept(tmp_path):
-    rows = [",1,0,0,0,0,0,1", "1,,0,0,0,0,0,1", "2,2,0,0,0,0,0,0", ",3,0,0,0,0,0,1"]
+    rows = ["#VALUE!,1,0,0,0,0,0,1", "1,,0,0,0,0,0,1", "2,2,0,0,0,0,0,0", ",3,0,0,0,0,0,1"]
     frames, tally = read(tmp_path, BOARD + "".join(f"{r},1,2,3,4,5,6\n" for r in rows), TWO)
     assert (frames.positions[:, 0].tolist(), frames.times.tolist()) == ([1, 3], [1, 2])
     assert tally.dropped() == {"rows": {"invalid_pose": 2}}

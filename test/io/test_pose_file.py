@@ -100,6 +100,13 @@ def test_a_doubtful_time_unit_is_refused_and_tum_stays_in_seconds(tmp_path):
     np.testing.assert_allclose(frames.positions[:, 0], [0.1, 0.2])
 
 
+def test_column_numbers_for_the_readings_leave_the_pose_file_alone(tmp_path):
+    (tmp_path / "poses.csv").write_text("t,x,y\n0,0,5\n1,2,5\n")
+    settings = {"pose.file": str(tmp_path / "poses.csv"), "csv.columns": ["b=1", "t=2"]}
+    frames, _ = read(tmp_path, "50,0.25\n51,0.5\n", settings)
+    np.testing.assert_allclose(frames.positions, [[0.5, 5, 0], [1, 5, 0]])
+
+
 def test_another_layout_is_refused(tmp_path):
     with pytest.raises(MappingError, match="TUM has eight"):
         survey(tmp_path, "1 0 0 0 0 1 0 0 0 0 1 0\n" * 3, [0])

@@ -12,8 +12,10 @@ from typing import Literal
 
 Kind = Literal["value", "missing", "text"]
 
-_MISSING = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "-nan(ind)"}
+_MISSING = {"", "-", "–", "—", "?", "na", "n/a", "<na>", "nat", "null", "none", "-nan(ind)"}
 _PLAIN_NUMBER = re.compile(r" *-?\d+(?:[.,]\d+)? *")
+SHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
+_MISSING |= {error.lower() for error in SHEET_ERRORS}
 _DATE = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T_ ] *|$))?"
     r"(?:(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)?)? *(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
@@ -55,7 +57,9 @@ class Style:
 def split(line: str, delimiter: str | None) -> list[str]:
     """A line's cells, not yet trimmed. None splits at any run of blanks."""
     if "#" in line and '"' not in line:
-        line = re.split(r"(?<=\d) +#(?!N/A)", line, maxsplit=1)[0]  # a remark after the numbers
+        line = re.split(r"(?<=\d) +#(?![A-Z]+[/!?])", line, maxsplit=1)[
+            0
+        ]  # a remark after the numbers
     if delimiter is None:
         line = _DATE_THEN_TIME.sub(r"\1T", line) if ":" in line else line
         if '"' not in line:

@@ -91,7 +91,7 @@ class Columns:
         if advice is None and self.table.header:
             names = ", ".join(name[:30] for name in self.table.header[:16])
             advice = (
-                f"Its columns are {names}{', ...' if self.table.width > 16 else ''}. "
+                f"Its columns are {names}{' and more' if self.table.width > 16 else ''}. "
                 "Map other names with csv.columns, as in [x=pos_x, bx=MagX]."
             )
         elif advice is None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .cells import kind, split, trimmed
+from .cells import SHEET_ERRORS, kind, split, trimmed
 
 COMMENT_MARKS = ("#", "%", "//")
 MAX_COLUMNS = 20_000
@@ -29,7 +29,7 @@ class Layout:
 
 def is_comment(line: str) -> bool:
     text = line.lstrip(' \t"')
-    return text.startswith(COMMENT_MARKS) and not text.startswith("#N/A")
+    return text.startswith(COMMENT_MARKS) and not text.startswith(SHEET_ERRORS)
 
 
 def is_blank(line: str) -> bool:

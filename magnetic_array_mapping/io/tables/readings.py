@@ -28,7 +28,7 @@ class ReadingColumns:
         self.are_vectors = any(match[1] for match in found)
         labels = {match[2] for match in found if match[1] or not self.are_vectors}
         if not labels:
-            raise columns.error("has no readings: bx, by, bz or b, or bx0, by0, bz0, bx1, ...")
+            raise columns.error("has no readings: bx, by, bz or b, or bx0, by0, bz0 and so on")
         if "" in labels and len(labels) > 1:
             raise columns.error("has both numbered and unnumbered readings", "Remove one kind.")
         if len(labels) > MAX_SENSORS:

@@ -121,7 +121,7 @@ class RowReader:
 
     def _is_skipped_text(self, row: list[str], number: int) -> bool:
         """A repeated header or a footer: text, and not one value."""
-        if any(cells.kind(cell) == "value" for cell in row):
+        if _has_value(row):
             return False
         names = [cells.trimmed(cell).lower() for cell in row if cells.kind(cell) == "text"]
         header = [name.lower() for name in self._layout.header or () if name]
@@ -159,11 +159,13 @@ class RowReader:
         """Many programs end no last line, so that alone is no sign of a cut."""
         delimiter, width = self._layout.delimiter, self._layout.width
         row = cells.split(line, delimiter)
-        if len(row) != width or width - 1 not in self._columns or is_comment(line):
+        earlier = [cells.split(x, delimiter) for x in self._recent_lines if not is_blank(x)]
+        if is_comment(line) or len(row) - 1 not in self._columns or not _has_value(row):
             return False
+        if len(row) != width:
+            return len(row) < min(map(len, earlier), default=0)
         if row[-1].strip() and cells.kind(row[-1]) != "value":
             return bool(_UNFINISHED_NUMBER.fullmatch(row[-1].strip()))
-        earlier = (cells.split(other, delimiter) for other in self._recent_lines)
         ends = [other[-1] for other in earlier if len(other) == width]
         decimals = [_decimals(cell) for cell in ends if cells.kind(cell) == "value"]
         if len(decimals) < 10:
@@ -173,6 +175,10 @@ class RowReader:
         # Where the number of decimals varies, only the loss of all of them is evidence.
         own = _decimals(row[-1])
         return own < min(decimals) and (own == 0 or min(decimals) == max(decimals))
+
+
+def _has_value(row: list[str]) -> bool:
+    return any(cells.kind(cell) == "value" for cell in row)
 
 
 def _decimals(cell: str) -> int:

@@ -13,6 +13,7 @@ from . import cells
 from .columns import SECONDS_PER_UNIT, Columns
 
 _UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
+_SHEET_DAYS = (30_000, 80_000)  # since 1900
 _LONGEST_STEP = 5.0  # seconds between rows, past which a finer unit is the likelier reading
 
 
@@ -32,6 +33,13 @@ def seconds_per_unit(
     if unit in SECONDS_PER_UNIT:
         return SECONDS_PER_UNIT[unit]
     unit, step, is_sure = _likely_unit(_numbers(top))
+    if unit == "days":
+        doubt = f"{table.path}, column {column + 1}: the times look like a spreadsheet's days"
+        advice = "Save them as ISO dates or seconds, or set csv.time_unit."
+        if tally is None:
+            raise MappingError(f"{doubt}. {advice}")
+        tally.warn(f"{doubt}, and are taken so. {advice}")
+        return 86_400.0
     if if_doubtful and not is_sure:
         return SECONDS_PER_UNIT[if_doubtful]
     if not is_sure:
@@ -72,6 +80,8 @@ def _likely_unit(times: Floats) -> tuple[str, float, bool]:
     for unit, factor in SECONDS_PER_UNIT.items():
         if _UNIX_TIMES[0] < size * factor < _UNIX_TIMES[1] and step * factor < 300:
             return unit, step, True
+    if _SHEET_DAYS[0] < size < _SHEET_DAYS[1] and 0 < step < 1e-4:
+        return "days", step, False
     if step < _LONGEST_STEP:
         return "s", step, True
     if step >= 1e6:
