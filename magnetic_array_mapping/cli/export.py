@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import argparse
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 from ..errors import MappingError
 from ..io.atomic import check_output
 from ..io.export import nav2_image, write_csv_grid, write_nav2, write_ply
 from ..io.floors import slice_heights
-from ..io.grid import Grid, GridSampler
+from ..io.grid import Grid, sample_slices
 from ..io.map_file import load_map, map_file
 from .options import add_settings_arguments, settings_from
 
@@ -49,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     heights = slice_heights(field_map, settings)
     main_height = field_map.typical_height if settings.height is None else settings.height
     wanted = heights if "ply" in files else [main_height] if files.keys() - {"png"} else []
-    grids = {z: GridSampler(replace(settings, height=z)).sample(field_map) for z in wanted}
+    grids = {grid.height: grid for grid in sample_slices(field_map, settings, wanted)}
     for grid in grids.values():
         _describe(grid, settings.resolution)
     if len(heights) > 1 and files.keys() & {"nav2", "csv"}:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints
+from ..field_map import FieldMap
 from ..settings import GridSettings
-
-if TYPE_CHECKING:
-    from ..field_map import FieldMap
 
 UNKNOWN, LOWEST, HIGHEST = -1, 1, 98  # RViz draws 0, 99 and 100 outside its heat scale
 MARGIN = 3.0  # length scales around the readings
@@ -66,50 +64,96 @@ class GridSampler:
         earlier_map, earlier = self._last or (None, None)
         if earlier is not None and field_map is earlier_map:
             return earlier
-        resolution, first, shape = _layout(field_map, self._settings)
-        origin = (float(first[0] * resolution), float(first[1] * resolution))
         height = self._settings.height
-        height = float(field_map.typical_height if height is None else height)
-        far_away = field_map.bounds[1:] + 100 * field_map.hyperparameters.length_scale
-        prior_mean, prior_variance = (float(value[0]) for value in field_map.predict(far_away))
-        mean, variance = np.full(shape, prior_mean), np.full(shape, prior_variance)
-        known, stale = np.zeros(shape, dtype=bool), np.ones(shape, dtype=bool)
-
+        height = field_map.typical_height if height is None else height
+        slices = _Slices(field_map, self._settings, [height])
         # The typical height wobbles as a map grows; following it would mean sampling everything.
         wobble = 0.05 * field_map.hyperparameters.length_scale
-        if earlier and earlier.resolution == resolution and abs(earlier.height - height) <= wobble:
-            boxes = field_map.changed_boxes(earlier_map)
-            if boxes is not None:
-                height = earlier.height
-                old, new = _overlap(earlier, first, shape)
-                mean[new], variance[new] = earlier.mean[old], earlier.variance[old]
-                known[new], stale[new] = earlier.known[old], False
-                _mark(stale, boxes, origin, resolution, height)
+        if (
+            earlier is not None
+            and earlier.resolution == slices.resolution
+            and abs(earlier.height - height) <= wobble
+            and (boxes := field_map.changed_boxes(earlier_map)) is not None
+        ):
+            slices.reuse(earlier, boxes)
+        self._last = field_map, slices.predict(field_map.is_near)[0]
+        return self._last[1]
 
-        cells = np.flatnonzero(stale)
+
+def sample_slices(
+    field_map: FieldMap,
+    settings: GridSettings,
+    heights: Sequence[float],
+    is_near: Callable[[Floats], Bools] | None = None,
+) -> list[Grid]:
+    """A grid for each height, in one pass over the map. Points that fail `is_near` are unknown."""
+    return _Slices(field_map, settings, heights).predict(is_near or field_map.is_near)
+
+
+class _Slices:
+    """Grids in the making, as (heights, rows, columns) arrays that start as the prior."""
+
+    def __init__(self, field_map: FieldMap, settings: GridSettings, heights: Sequence[float]):
+        self._map, self._settings = field_map, settings
+        self._heights = np.array(heights, dtype=float)
+        self.resolution, self._first, shape = _layout(field_map, settings)
+        left, bottom = self._first * self.resolution
+        self._origin = (float(left), float(bottom))
+        far_away = field_map.bounds[1:] + 100 * field_map.hyperparameters.length_scale
+        self._prior_mean, prior_variance = (float(v[0]) for v in field_map.predict(far_away))
+        self._prior_std = prior_variance**0.5
+        self._mean = np.full((len(heights), *shape), self._prior_mean)
+        self._variance = np.full_like(self._mean, prior_variance)
+        self._known = np.zeros(self._mean.shape, dtype=bool)
+        self._stale = np.ones_like(self._known)
+
+    def reuse(self, earlier: Grid, changed_boxes: Floats) -> None:
+        """Take the first slice's height from `earlier`, and its cells outside the boxes."""
+        self._heights[0], stale = earlier.height, self._stale[0]
+        old, new = _overlap(earlier, self._first, stale.shape)
+        stale[new] = False
+        _mark(stale, changed_boxes, self._origin, self.resolution, earlier.height)
+        for layer, kept in [
+            (self._mean, earlier.mean),
+            (self._variance, earlier.variance),
+            (self._known, earlier.known),
+        ]:
+            np.copyto(layer[0][new], kept[old], where=~stale[new])
+
+    def predict(self, is_near: Callable[[Floats], Bools]) -> list[Grid]:
+        cells = np.flatnonzero(self._stale)
         for start in range(0, len(cells), _CHUNK):
-            rows, columns = np.divmod(cells[start : start + _CHUNK], shape[1])
-            mean[rows, columns], variance[rows, columns] = prior_mean, prior_variance
-            known[rows, columns] = False
-            points = _centres(origin, resolution, height, rows, columns)
-            near = field_map.is_near(points)
+            level, row, column = np.unravel_index(cells[start : start + _CHUNK], self._mean.shape)
+            points = _centres(self._origin, self.resolution, self._heights[level], row, column)
+            near = is_near(points)
             if near.any():
-                at = rows[near], columns[near]
-                mean[at], variance[at] = field_map.predict(points[near])
-                known[at] = field_map.information(variance[at]) >= field_map.KNOWN
+                at = level[near], row[near], column[near]
+                self._mean[at], self._variance[at] = self._map.predict(points[near])
+                self._known[at] = self._map.information(self._variance[at]) >= self._map.KNOWN
+        return [self._grid(level) for level in range(len(self._heights))]
 
-        prior_std = prior_variance**0.5
-        low, high = self._settings.range or _automatic_range(mean[known], prior_mean, prior_std)
-        grid = Grid(origin, resolution, height, mean, variance, known, (low, high), (0, prior_std))
-        self._last = field_map, grid
-        return grid
+    def _grid(self, level: int) -> Grid:
+        mean, known = self._mean[level], self._known[level]
+        low, high = self._settings.range or _automatic_range(
+            mean[known], self._prior_mean, self._prior_std
+        )
+        return Grid(
+            origin=self._origin,
+            resolution=self.resolution,
+            height=float(self._heights[level]),
+            mean=mean,
+            variance=self._variance[level],
+            known=known,
+            field_range=(low, high),
+            std_range=(0.0, self._prior_std),
+        )
 
 
 def _centres(
-    origin: tuple[float, float], resolution: float, height: float, rows: Ints, columns: Ints
+    origin: tuple[float, float], resolution: float, z: float | Floats, rows: Ints, columns: Ints
 ) -> Floats:
     x, y = origin[0] + (columns + 0.5) * resolution, origin[1] + (rows + 0.5) * resolution
-    return np.column_stack([x, y, np.full(len(x), height)])
+    return np.column_stack([x, y, np.broadcast_to(z, x.shape)])
 
 
 def _layout(field_map: FieldMap, settings: GridSettings) -> tuple[float, Ints, tuple[int, int]]:
@@ -128,7 +172,7 @@ def _layout(field_map: FieldMap, settings: GridSettings) -> tuple[float, Ints, t
 
 
 def _overlap(
-    earlier: Grid, first: Ints, shape: tuple[int, int]
+    earlier: Grid, first: Ints, shape: tuple[int, ...]
 ) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """The cells that two layouts share, as indices into the old and into the new."""
     shift = (np.rint(np.divide(earlier.origin, earlier.resolution)).astype(np.int64) - first)[::-1]

@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
+from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats
 from ..field_map import FieldMap
 from ..settings import GridSettings
 from .floors import slice_heights
-from .grid import MARGIN, Grid, GridSampler
+from .grid import MARGIN, Grid, sample_slices
 from .plots import Plan, Sheet
 
-_CELLS_PER_LENGTH_SCALE = 3  # the field is smooth, so interpolation does the rest
-_MAX_CELLS = 120_000
+_CELL_SIZES = (0.25, 0.6)  # length scales; the field is smooth, so interpolation does the rest
+_ENOUGH_CELLS, _MAX_CELLS = 8_000, 120_000
 _MAX_PATH_POINTS = 60_000
 _UNKNOWN_COLOUR = "0.88"
 
@@ -27,13 +28,8 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
     positions = field_map.path.positions
     margin = MARGIN * length_scale
     plan = Plan(field_map.bounds[0, :2] - margin, field_map.bounds[1, :2] + margin)
-    finest = max(length_scale / _CELLS_PER_LENGTH_SCALE, 1.5 * plan.metres_per_pixel.min())
     heights = slice_heights(field_map, settings)
-    settings = replace(
-        settings,
-        resolution=max(settings.resolution, float(finest)),
-        max_cells=min(settings.max_cells, _MAX_CELLS),
-    )
+    grids = _sample(field_map, settings, heights, plan)
     nearest_floor = np.abs(positions[:, 2:] - heights).argmin(axis=1)
     # A jump is a gap in the recording, and is not drawn as travel.
     steps = np.linalg.norm(np.diff(positions, axis=0, prepend=positions[:1]), axis=1)
@@ -43,8 +39,7 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
     path_name = "corrected path" if field_map.refined else "path"
     title = f"Magnetic map (line: {path_name}, grey: unknown)"
     sheet = Sheet(2 * len(heights) // columns, columns, plan.inches, title)
-    for floor, height in reversed(list(enumerate(heights))):
-        grid = GridSampler(replace(settings, height=height)).sample(field_map)
+    for floor, grid in enumerate(grids):
         information = field_map.information(grid.variance)
         path = _path_points(plan, positions, breaks, nearest_floor == floor)
         std_scale = PowerNorm(0.5, *grid.std_range)  # or all mapped floor would be one colour
@@ -54,7 +49,7 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
         ]
         for column, (name, values, scale, colours, ink) in enumerate(layers):
             index = 2 * (len(heights) - 1 - floor) + column  # the top floor comes first
-            axes = sheet.panel(index, f"{name} at z = {round(height, 2) + 0.0:.2f} m")
+            axes = sheet.panel(index, f"{name} at z = {round(grid.height, 2) + 0.0:.2f} m")
             image = axes.imshow(
                 values,
                 cmap=colours,
@@ -62,13 +57,34 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
                 extent=_extent(grid, plan),
                 origin="lower",
                 aspect="auto",
-                interpolation="bilinear",
+                interpolation="spline16",
             )
             _cover_unknown(axes, grid, plan, information)
             _draw_path(axes, plan, path, ink, grid)
             plan.frame(axes)
             sheet.colour_bar(index, image, "µT", _clipped_ends(values[grid.known], scale))
     sheet.save(file)
+
+
+def _sample(
+    field_map: FieldMap, settings: GridSettings, heights: list[float], plan: Plan
+) -> list[Grid]:
+    """As few cells as the picture needs, since their variance takes most of its time."""
+    length_scale = field_map.hyperparameters.length_scale
+    size = np.sqrt(np.prod(plan.high - plan.low) / _ENOUGH_CELLS)
+    size = np.clip(size, *np.multiply(_CELL_SIZES, length_scale))
+    size = max(float(size), 1.5 * float(plan.metres_per_pixel.min()), settings.resolution)
+    settings = replace(settings, resolution=size, max_cells=min(settings.max_cells, _MAX_CELLS))
+
+    # The path gives a closer outline than the map's own test, which has to be quick to set up.
+    path = cKDTree(field_map.path.positions, balanced_tree=False)
+    offsets = field_map.keyframes.offsets
+    reach = MARGIN * length_scale + np.einsum("nmk,nmk->nm", offsets, offsets).max() ** 0.5
+
+    def is_near(points: Floats) -> Bools:
+        return np.isfinite(path.query(points, distance_upper_bound=reach)[0])
+
+    return sample_slices(field_map, settings, heights, is_near)
 
 
 def _extent(grid: Grid, plan: Plan) -> tuple[float, float, float, float]:
@@ -78,7 +94,8 @@ def _extent(grid: Grid, plan: Plan) -> tuple[float, float, float, float]:
 
 
 def _clipped_ends(values: Floats, scale: Normalize) -> str:
-    below, above = np.any(values < scale.vmin), np.any(values > scale.vmax)
+    low, high = np.array([scale.vmin, scale.vmax])
+    below, above = (values < low).any(), (values > high).any()
     return ["neither", "min", "max", "both"][below + 2 * above]
 
 

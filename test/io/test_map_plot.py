@@ -34,7 +34,7 @@ def test_utm_coordinates_get_short_ticks_and_the_offset_in_the_label(draw):
 
 
 def test_each_floor_gets_its_panels_and_its_own_path(draw):
-    panels = draw(two_floor_map())
+    panels = sorted(draw(two_floor_map()), key=lambda axes: -axes.bbox.y0)  # from the top
     assert [axes.get_title()[-6:] for axes in panels] == ["3.00 m"] * 2 + ["0.00 m"] * 2
     assert [np.isfinite(axes.lines[0].get_xdata()).sum() for axes in panels] == [40, 40, 60, 60]
 
