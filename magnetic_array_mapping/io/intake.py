@@ -13,7 +13,7 @@ from ..settings import Settings
 from ..survey.array_layout import ArrayLayout, LayoutFinder
 from ..survey.frames import Frames
 from ..survey.locator import Located, Locator
-from ..survey.poses import SECOND, Poses
+from ..survey.poses import SECOND, Poses, Status
 from ..survey.tally import Tally
 from ..survey.track import SAME_CLOCK
 from ..survey.transforms import TransformSource
@@ -64,6 +64,7 @@ class Intake:
         self._layouts = LayoutFinder(settings.array, transforms, tally)
         self._starts_recording = True
         self._last_stamps = (0, 0, 0)
+        self._suspect_stamp: int | None = None
         self._refused = 0
         self._fault: str | None = None
         self._unposed: tuple[str, int] | None = None
@@ -147,6 +148,7 @@ class Intake:
         """Two stamps in a row far behind the two before: one alone is only a bad stamp."""
         first, second, third = self._last_stamps
         self._last_stamps = (second, third, stamp)
+        self._suspect_stamp = stamp if stamp < min(second, third) - self._least_jump else None
         if max(third, stamp) < min(first, second) - self._least_jump and self._form:
             self._tally.warn("The readings' stamps jumped back; a new recording begins there.")
             self._form.close_frames(None)
@@ -181,7 +183,12 @@ class Intake:
         located = Located(Poses.identity(len(stamps)), None)
         if self._need_poses:
             located = self._locator.locate(layout.frame, stamps)
-        rows, posed = self._queue.release(stamps, located.poses.status, deadlines)
+        status = located.poses.status
+        if self._suspect_stamp is not None:  # the next stamp tells whether time has jumped
+            status[[frame.stamp == self._suspect_stamp for frame in self._queue.frames]] = (
+                Status.PENDING
+            )
+        rows, posed = self._queue.release(stamps, status, deadlines)
         self._unposed = None if posed else (layout.frame, int(stamps[len(stamps) // 2]))
         if posed:
             self._ready.append(self._frames(posed, rows, stamps, located))

@@ -35,6 +35,16 @@ def frame_of(header: Any) -> str:
     return str(header.frame_id.lstrip("/"))
 
 
+def has_header(message: Any) -> bool:
+    """A driver's own `header` may be anything."""
+    header = getattr(message, "header", None)
+    return hasattr(header, "frame_id") and hasattr(getattr(header, "stamp", None), "nanosec")
+
+
+def _is_vector(value: Any) -> bool:
+    return all(isinstance(getattr(value, axis, None), (int, float)) for axis in "xyz")
+
+
 def _pose(position: Any, rotation: Any) -> tuple[float, ...]:
     return (position.x, position.y, position.z, rotation.x, rotation.y, rotation.z, rotation.w)
 
@@ -79,7 +89,7 @@ def decode_nested_fields(message: Any, path: str) -> list[FieldSample]:
     """
     stamp, frame, node = 0, "", message
     for name in path.split("."):
-        if hasattr(node, "header"):
+        if has_header(node):
             stamp, frame = stamp_of(node.header) or stamp, frame_of(node.header) or frame
         try:
             node = node[int(name)] if name.isdecimal() else getattr(node, name)
@@ -91,10 +101,10 @@ def decode_nested_fields(message: Any, path: str) -> list[FieldSample]:
     check_sensor_count(len(items))
     samples = []
     for item in items:
-        if hasattr(item, "magnetic_field") and hasattr(item, "header"):
+        if _is_vector(getattr(item, "magnetic_field", None)) and has_header(item):
             own_stamp, own_frame, vector = decode_field(item)
             samples.append((own_stamp or stamp, own_frame or frame, vector))
-        elif all(isinstance(getattr(item, axis, None), float) for axis in "xyz"):
+        elif _is_vector(item):
             samples.append((stamp, frame, (item.x, item.y, item.z)))
         else:
             raise MappingError(

@@ -65,7 +65,7 @@ class LayoutFinder:
         is_unknown = np.isnan(layout.offsets).any(axis=1)
         if is_unknown.all():
             static = f", or publish static transforms to {unplaced}" if unplaced else ""
-            return f"the places of the {len(is_unknown)} sensors (set array.offsets{static})"
+            return f"the places of the {len(layout.offsets)} sensors (set array.offsets{static})"
         if self._waits and (missing_mount or unplaced):
             return missing_mount or f"static transforms to {unplaced}"
         if missing_mount:

@@ -108,7 +108,9 @@ class Locator:
             covariances = reported.covariances
         else:
             body = self._transforms.lookup(self.map_frame, body_frame, stamps)
-            covariances = self._track.held_covariances(stamps) if self._first else None
+            covariances = None
+            if self._first or self._settings.pose.covariance_topic:
+                covariances = self._track.held_covariances(stamps)
         if self._first and self._first.frame not in ("", self.map_frame):
             axes = self._transforms.lookup(self.map_frame, self._first.frame, stamps)
             if self._uses_topic:

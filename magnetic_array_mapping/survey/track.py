@@ -17,6 +17,7 @@ from .poses import SECOND, Poses, Status, ordinary_axes
 HISTORY = 20_000  # samples kept
 STILL_DISTANCE = 0.02  # metres, and
 STILL_ANGLE = 0.02  # radians, within which the two ends of a silence are one pose
+_LEAP = 60 * SECOND
 SAME_CLOCK = SECOND  # stamps closer than this to their receipt times differ only by latency
 
 
@@ -33,6 +34,8 @@ class Track:
         self._max_gap = round(max_gap * SECOND)
         self._width = 7 + 36 * with_covariances
         self.last_stamp = 0
+        """Of the pose that came last, unless it leapt into the future."""
+        self._last_added: tuple[int, int] | None = None
         self.clear()
 
     def clear(self) -> None:
@@ -43,7 +46,9 @@ class Track:
 
     def add(self, stamp: int, receipt: int, values: Sequence[float]) -> None:
         """`values` are x, y, z, qx, qy, qz, qw, then the covariance if this track has them."""
-        self.last_stamp = stamp
+        last_stamp, last_receipt = self._last_added or (stamp, receipt)
+        is_leap = stamp - last_stamp > receipt - last_receipt + _LEAP
+        self.last_stamp, self._last_added = last_stamp if is_leap else stamp, (stamp, receipt)
         stamps, width = self._stamps, self._width
         index = len(stamps)
         if index and stamp <= stamps[-1]:

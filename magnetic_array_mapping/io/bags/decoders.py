@@ -1,4 +1,4 @@
-"""Turns a topic's bytes into message objects, with the bag's own definitions where it has them."""
+"""Turns a topic's bytes into message objects. Drivers' own types take the bag's definitions."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from ...errors import MappingError
-from ..messages import CLOUD_TYPE, FIELD_TYPE
+from ..messages import CLOUD_TYPE, FIELD_TYPE, POSE_TYPES, READING_TYPES, TF_TYPES
 from .storage import MAX_CHUNK_BYTES, ZSTD_MAGIC, Topic, decompressor
 
 Decoder = Callable[[bytes], Any]
@@ -111,6 +111,10 @@ def _store(type_name: str, encoding: str, definition: str) -> Any:
 
     if encoding not in ("cdr", "ros1"):
         return None
+    if type_name in TF_TYPES:
+        definition = "geometry_msgs/TransformStamped[] transforms"
+    elif type_name in READING_TYPES + POSE_TYPES:
+        definition = ""  # these have never changed, so the bag's copy can only be worse
     for text in dict.fromkeys([definition, ""]):
         try:
             types = _parse(type_name, text) if text else {}

@@ -80,6 +80,9 @@ def open_storage(path: Path, tally: Tally, stack: ExitStack) -> Storage | None:
         return Ros2Storage(file, partial(mcap_scan.ScannedMcap, file, on_damage), stack)
     if head.startswith(sqlite_scan.MAGIC):
         file = _with_write_ahead_log(file, tally, stack)
+        if re.search("[#?%]", str(file)):  # rosbags opens it by a URI that it does not escape
+            (link := _scratch(stack) / "bag.db3").symlink_to(file.resolve())
+            file = link
         return Ros2Storage(file, partial(sqlite_scan.ScannedSqlite, file, on_damage), stack)
     if len(head) < len(sqlite_scan.MAGIC) or not any(head):
         on_damage()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from .storage import ChunkedStorage, Record, Topic
+from .storage import MAX_LOG_TIME, ChunkedStorage, Record, Topic
 
 MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
@@ -64,7 +64,7 @@ class ScannedMcap(ChunkedStorage):
                 raise ValueError("a record is cut short")
             elif opcode == _MESSAGE:
                 channel, time = _MESSAGE_HEAD.unpack_from(data, start)
-                if (topic := self._channels.get(channel)) and time < 2**62:
+                if (topic := self._channels.get(channel)) and time < MAX_LOG_TIME:
                     records.append((time, topic, data[start + _MESSAGE_HEAD.size : offset]))
             elif opcode == _SCHEMA:
                 (key,) = struct.unpack_from("<H", data, start)

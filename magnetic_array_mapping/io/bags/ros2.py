@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from .storage import Record, Storage, Topic
+from .storage import MAX_LOG_TIME, Record, Storage, Topic
 
 
 class Ros2Storage:
@@ -29,6 +29,8 @@ class Ros2Storage:
                     connection.ext.serialization_format,
                     connection.msgdef.data,
                 )
+                if not all(isinstance(text, str) for text in topic):
+                    raise ValueError("sqlite lets a damaged row hold any type")
                 self.counts[topic] += connection.msgcount
             self.start, self.end = self._reader.start_time, self._reader.end_time
         except Exception:  # rosbags, sqlite and the codecs raise a dozen types on damaged bytes
@@ -44,6 +46,8 @@ class Ros2Storage:
             wanted = [each for each in self._reader.connections if self._topics[each.id] in topics]
             try:
                 for connection, time, data in self._reader.messages(wanted):
+                    if not (max(last_time, 0) <= time < MAX_LOG_TIME and isinstance(data, bytes)):
+                        break
                     yield time, self._topics[connection.id], data
                     left -= 1
                     if not left:  # spares sqlite a search of the rest, for /tf_static

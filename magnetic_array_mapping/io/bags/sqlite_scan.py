@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .storage import ChunkedStorage, Record, Topic
+from .storage import MAX_LOG_TIME, ChunkedStorage, Record, Topic
 
 MAGIC = b"SQLite format 3\x00"
 _TABLE_LEAF = 13
@@ -52,7 +52,9 @@ class ScannedSqlite(ChunkedStorage):
         return [
             (row[2], self._topics[row[1]], row[3])
             for _, row in self._rows(offset)
-            if [type(value) for value in row[1:]] == [int, int, bytes] and row[1] in self._topics
+            if [type(value) for value in row[1:]] == [int, int, bytes]
+            and row[1] in self._topics
+            and 0 <= row[2] < MAX_LOG_TIME
         ]
 
     def _rows(self, offset: int) -> Iterator[tuple[int, list[Any]]]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 MAX_CHUNK_BYTES = 2**30  # unpacked; recorders write chunks of about 1 MiB
+MAX_LOG_TIME = 2**62  # nanoseconds; a later one is damage, and would overflow
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
