@@ -7,7 +7,8 @@ PYTEST_ARGS ?=
 PACKAGE := magnetic_array_mapping
 INSTALL := bin/python -m pip install --quiet --disable-pip-version-check
 METADATA := setup.py package.xml Makefile
-HUMBLE_VERSIONS := 'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'threadpoolctl==3.1.*'
+HUMBLE_VERSIONS := 'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'pyparsing==2.4.*' \
+	'threadpoolctl==3.1.*'
 # The node tests skip where ROS is missing. Importing it first turns that into a failure.
 REQUIRE_ROS := bin/python -c 'import rclpy.node, diagnostic_msgs.msg, nav_msgs.msg, \
 	sensor_msgs.msg, std_srvs.srv, visualization_msgs.msg'

@@ -46,7 +46,7 @@ setup(
         "matplotlib>=3.5",
         "numpy>=1.21",
         "PyYAML>=5.4",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9",
         "scipy>=1.8",
         "threadpoolctl>=3.0",
     ],
