@@ -47,6 +47,7 @@ def draw_convergence(variances: Sequence[float], file: Path) -> None:
     """Iteration 0 is the plain GP, which is the mapper's first round."""
     shown = (0, 1, 2, _ITERATIONS)
     figure = Figure(figsize=(13, 2.8 * len(variances)), constrained_layout=True)
+    figure.suptitle("Simulated readings in red, and the true field in grey", size=10)
     panels = figure.subplots(len(variances), len(shown) + 1)
     for row, variance in zip(panels, variances, strict=True):
         case = studies.line_case(0, variance)
@@ -65,8 +66,8 @@ def draw_convergence(variances: Sequence[float], file: Path) -> None:
             gradients = np.array([field_map.gradient(inputs) for field_map in maps])
             changes = np.linalg.norm(np.diff(gradients, axis=0), axis=(1, 2))
             row[-1].semilogy(1 + np.arange(_ITERATIONS), changes, color=COLOURS[method])
-        row[-1].set(xlabel="iteration", ylabel="change of the gradients, ε")
-    panels[0, 0].legend(fontsize=7)
+        row[-1].set(ylim=(1e-12, 1e3), xlabel="iteration", ylabel="change of the gradients, ε")
+    panels[0, -1].legend([METHODS[method] for method in ("nigp", "array_nigp")])
     _save(figure, file)
 
 
