@@ -132,7 +132,9 @@ class Locator:
             source = self._first.frame or self.map_frame
         if self._transforms.latest(self.map_frame, source) is None:
             root = lineage(self._transforms, source)[-1]
-            if root == source:
+            if self._uses_topic:
+                hint = f"the poses are in {source}; publish it, or leave map_frame unset"
+            elif root == source:
                 hint = f"tf has no parent of {source}; check array.frame and pose.body_frame"
             else:
                 hint = f"tf leads from {source} up to {root}; map_frame may be set to that"

@@ -70,7 +70,7 @@ def rotate_covariances(covariances: Floats, quaternions: Floats) -> Floats:
     """(N, 6, 6) covariances along other axes. Markers stay put, or they would leak into all."""
     turn = np.zeros_like(covariances)
     turn[:, :3, :3] = turn[:, 3:, 3:] = Rotation.from_quat(quaternions).as_matrix()
-    axes = ordinary_axes(covariances)
+    axes = ordinary_axes(covariances) | (np.diagonal(covariances, axis1=1, axis2=2) == 0)
     ordinary = axes[:, :, None] & axes[:, None, :]
     with np.errstate(invalid="ignore", over="ignore"):
         turned = turn @ np.where(ordinary, covariances, 0.0) @ turn.transpose(0, 2, 1)

@@ -13,7 +13,7 @@ from ...survey.tally import Tally
 from ...survey.transforms import TransformTree, lineage
 from .. import messages
 from .reading_topics import choose_reading_topics, listing, named_topic, names_of
-from .recording import Recording
+from .recording import Recording, is_static
 from .storage import Topic
 
 
@@ -27,10 +27,6 @@ class Plan:
     tf: list[Topic]
     poses: list[Topic] = field(default_factory=list)
     covariances: list[Topic] = field(default_factory=list)
-
-
-def is_static(topic: Topic) -> bool:
-    return topic.name.endswith("tf_static")
 
 
 def make_plan(

@@ -17,9 +17,9 @@ from ...survey.transforms import TransformTree
 from ..intake import Intake
 from ..messages import add_transform
 from .decoders import Decoder, decoder_for
-from .plan import Plan, is_static, make_plan, start_tree
+from .plan import Plan, make_plan, start_tree
 from .reading_topics import names_of
-from .recording import Recording, open_recordings
+from .recording import Recording, is_static, open_recordings
 from .storage import Topic
 
 BATCH_MESSAGES = 4096

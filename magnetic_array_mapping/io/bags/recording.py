@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import os
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -16,11 +17,13 @@ from typing import Any
 from ...errors import MappingError
 from ...survey.poses import SECOND
 from ...survey.tally import Tally
+from ..messages import POSE_TYPES, READING_TYPES, TF_TYPES
 from .decoders import decoder_for
 from .files import bag_files, open_storage
 from .storage import Record, Storage, Topic
 
 _SPLIT_PAUSE = SECOND  # the longest silence between two parts of a split recording
+_INCIDENTAL = re.compile(r"(tf_static|rosout|rosout_agg|clock|parameter_events|write_split)$")
 
 
 class Recording:
@@ -61,17 +64,30 @@ class Recording:
         """It is the next part of a split recording, or other topics from the same time."""
         if self.start > other.end + _SPLIT_PAUSE:
             return False
-        own, others = (
-            {
-                topic.name
-                for topic in each.counts
-                if not topic.name.endswith(("tf_static", "rosout"))
-            }
-            for each in (self, other)
-        )
-        overlap = min(self.end, other.end) - self.start
-        is_next = overlap < min(_SPLIT_PAUSE, (self.end - self.start) // 2 + 2)
-        return is_next or not own & others
+        pairs = [(a, b) for a in self.storages for b in other.storages if _overlap(a, b)]
+        if any(_streams(a) & _streams(b) for a, b in pairs):
+            return False  # two runs on one clock, as a simulator gives
+        return not (pairs and self._is_complete() and other._is_complete())  # two robots at once
+
+    def _is_complete(self) -> bool:
+        poses = [topic for topic in self.topics(POSE_TYPES + TF_TYPES) if not is_static(topic)]
+        return bool(poses and self.topics(READING_TYPES))
+
+
+def is_static(topic: Topic) -> bool:
+    return topic.name.endswith("tf_static")
+
+
+def _overlap(a: Storage, b: Storage) -> bool:
+    """By more than the parts of a split recording do."""
+    shorter = min(a.end - a.start, b.end - b.start)
+    return min(a.end, b.end) - max(a.start, b.start) > min(_SPLIT_PAUSE, shorter // 2 + 1)
+
+
+def _streams(storage: Storage) -> set[str]:
+    """The names of its topics, without those that any recorder takes along."""
+    names = {topic.name for topic in +storage.counts}
+    return {name for name in names if not _INCIDENTAL.search(name)}
 
 
 @contextmanager

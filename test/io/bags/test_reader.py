@@ -109,6 +109,19 @@ def test_readings_and_poses_may_be_in_separate_bags(tmp_path):
     assert_follows_robot(read(bags), TIMES)
 
 
+def test_split_readings_share_one_bag_of_poses(tmp_path):
+    parts = {"poses": TF, "first": CLOUDS[:20], "second": CLOUDS[20:]}
+    assert_follows_robot(read([write(tmp_path / name, parts[name]) for name in parts]), TIMES)
+
+
+def test_two_robots_at_once_are_two_recordings(tmp_path):
+    bags = [
+        write(tmp_path / robot, [(t, f"/{robot}{topic}", each) for t, topic, each in TF + CLOUDS])
+        for robot in "ab"
+    ]
+    assert [len(batch) for batch in read(bags) if batch.starts_recording] == [39, 39]
+
+
 def test_runs_on_the_same_clock_keep_their_own_poses(tmp_path):
     still = [(t, "/tf", ros.tf(ros.transform(t, "map", "base_link", [7, 7, 7]))) for t in (0, 2)]
     first, second = read(
