@@ -1,0 +1,34 @@
+"""Map from a bag that is played as if live. `magmap build` is much quicker."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+
+from launch import LaunchDescription
+from magnetic_array_mapping.ros.launching import mapper_actions
+
+
+def player(context):
+    bag = Path(LaunchConfiguration("bag").perform(context)).expanduser()
+    if not bag.exists():
+        raise FileNotFoundError(f"There is no bag at {bag}. Give its folder as bag:=PATH.")
+    # The delay lets the mapper find the player's topics before the first message.
+    command = ["ros2", "bag", "play", str(bag), "--clock", "100", "--delay", "3"]
+    command += ["--rate", LaunchConfiguration("rate")]
+    if IfCondition(LaunchConfiguration("loop")).evaluate(context):
+        command.append("--loop")
+    return [ExecuteProcess(cmd=command, output="screen")]
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("bag", description="The bag to play."),
+            DeclareLaunchArgument("rate", default_value="1.0", description="Speed of the replay."),
+            DeclareLaunchArgument("loop", default_value="false", description="Play it endlessly."),
+            OpaqueFunction(function=player),
+            *mapper_actions("mapper.yaml", use_sim_time=True, rviz=True),
+        ]
+    )
