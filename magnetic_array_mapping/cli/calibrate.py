@@ -70,13 +70,13 @@ def run(arguments: argparse.Namespace) -> None:
 def _checked_picture_path(arguments: argparse.Namespace) -> Path:
     """Also refuses, before any work, to replace what should stay."""
     output: Path = arguments.output
-    if output.is_dir() or output.suffix.lower() == ".png":
+    if (output.exists() and not output.is_file()) or output.suffix.lower() == ".png":
         raise MappingError(f"-o {output} cannot be used. Name a YAML file, as in calibration.yaml.")
     picture = output.with_suffix(".png")
     for path in filter(Path.exists, (output, picture)):
         if any(other.exists() and os.path.samefile(path, other) for other in arguments.inputs):
             raise MappingError(f"{path} is the input. Give -o another name.")
-        if not arguments.force:
+        if path.stat().st_size and not arguments.force:
             raise MappingError(f"{path} exists. Give -o another name, or --force to replace it.")
     return picture
 

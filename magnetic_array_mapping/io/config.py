@@ -16,6 +16,7 @@ from ..settings import SPECS, Settings
 from .yaml_text import parse_yaml, read_yaml
 
 NODE_NAME = "magnetic_mapper"
+MAX_SECTIONS = 500
 PATH_SETTINGS = ("calibration_file", "pose.file", "storage.load")
 
 _MARKER = "ros__parameters"
@@ -47,6 +48,8 @@ def node_sections(path: Path) -> list[tuple[str, Values]]:
     document = read_yaml(Path(path))
     with _naming(path):
         blocks = [(node, _dotted(block)) for node, block in _sections(document)]
+        if len(blocks) > MAX_SECTIONS:
+            raise MappingError(f"It is past the limit of {MAX_SECTIONS} nodes. Split it.")
         if not blocks:
             blocks = [("/**", _plain_values(document))]
         elif stray := next(_strays(document), None):

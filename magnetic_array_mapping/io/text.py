@@ -59,6 +59,8 @@ def _unmarked_encoding(path: Path, start: bytes, legacy: str) -> str:
             raise MappingError(f"{path} is {advice}.")
     # Zeros at the end are what a power loss leaves, and say nothing of the encoding.
     head = start[:1024].rstrip(b"\0")
+    if start and not head:
+        raise MappingError(f"{path} begins with zeros, and not text. Check that it was written.")
     if b"\0" in head:
         for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
             text = head.decode(name, errors="replace")

@@ -22,8 +22,10 @@ HOW_TO_TURN = (
     "without calibration and let refine_poses estimate each sensor's offset."
 )
 
-_MAX_AXIS_RATIO = 3.0
-_MIN_RIVAL_DISTANCE, _MIN_RIVAL_RATIO = 0.02, 3.5
+_MIN_COVERAGE, _FULL_COVERAGE = 0.25, 0.8
+# On part of a sphere, a flat ellipsoid is more likely the noise's doing than the sensor's.
+_MAX_AXIS_RATIO, _MAX_AXIS_RATIO_IN_PART = 3.0, 1.5
+_MIN_RIVAL_DISTANCE, _MIN_RIVAL_RATIO = 0.05, 3.5
 _MAX_UNCERTAINTY, _DOUBTFUL_UNCERTAINTY = 0.13, 0.02
 _MAX_FAILING_SHARE = 0.25
 _EARTH_FIELD_RANGE = (15.0, 100.0)
@@ -46,7 +48,7 @@ class ArrayFit:
     faults: dict[int, str]
     """Why each of the other sensors is disabled."""
     disagreements: dict[int, float]
-    """RMS distance of each calibrated sensor from the median of all (uT)."""
+    """Median distance of each calibrated sensor from the median of all (uT)."""
 
 
 def fit_array(sample: Sample, tally: Tally, field_strength: float | None = None) -> ArrayFit:
@@ -73,7 +75,7 @@ def fit_array(sample: Sample, tally: Tally, field_strength: float | None = None)
     disabled = np.isin(np.arange(len(biases)), list(faults))
     calibration = Calibration(biases, distortions, disabled, strength, sample.microtesla_per_unit)
     aligned = on_sphere @ rotations.transpose(0, 2, 1)
-    gaps = strength * np.sqrt(np.nanmean(np.sum((aligned - _consensus(aligned)) ** 2, 2), axis=1))
+    gaps = strength * np.nanmedian(np.linalg.norm(aligned - _consensus(aligned), axis=2), axis=1)
     result = ArrayFit(calibration, sensors, faults, dict(zip(sensors, gaps.tolist(), strict=True)))
     _warn_of_doubts(result, readings, strength, tally)
     return result
@@ -88,7 +90,7 @@ def _fit_sensors(readings: Floats) -> tuple[dict[int, SensorFit], dict[int, str]
     }
     failures = {sensor: why for sensor, why in outcomes.items() if isinstance(why, str)}
     named = [f"Sensor {sensor} {fault}." for sensor, fault in faults.items()]
-    named[5:] = [f"So are {len(named) - 5} more."] * (len(named) > 5)
+    named[5:] = [f"{len(named) - 5} more are dead or stuck."] * (len(named) > 5)
     if not outcomes:
         raise MappingError(
             f"No sensor follows any rotation. {' '.join(named)} Check the wiring and the driver. "
@@ -116,8 +118,12 @@ def _fit_sensor(readings: Floats, is_fresh: Bools) -> SensorFit | str:
     norms = np.linalg.norm(on_sphere, axis=1)
     weights, radii = fit.weights[fit.inliers], fit.ellipsoid.radii
     residual = np.sqrt(np.average((norms - 1) ** 2, weights=weights))
-    if radii[2] > _MAX_AXIS_RATIO * radii[0]:
-        return "has readings that lie nearly in one plane, or along one line"
+    covered = coverage(on_sphere / norms[:, None])
+    if covered < _MIN_COVERAGE:
+        return f"saw the field from only {covered:.0%} of the directions"
+    max_ratio = _MAX_AXIS_RATIO if covered >= _FULL_COVERAGE else _MAX_AXIS_RATIO_IN_PART
+    if radii[2] > max_ratio * radii[0]:
+        return f"has readings that fit only a flattened ellipsoid, of radii {radii[2]:.3g}, {radii[1]:.3g} and {radii[0]:.3g} uT"
     if rival_distance(on_sphere, weights) < max(_MIN_RIVAL_DISTANCE, _MIN_RIVAL_RATIO * residual):
         return "has readings that many different ellipsoids fit about as well"
     error = uncertainty(fit, points)
@@ -125,7 +131,6 @@ def _fit_sensor(readings: Floats, is_fresh: Bools) -> SensorFit | str:
         return "has readings that cover too small a part of their ellipsoid for their noise"
     used = is_fresh.copy()
     used[is_fresh] = fit.inliers
-    covered = coverage(on_sphere / norms[:, None])
     return SensorFit(fit.ellipsoid, used, is_fresh & ~used, covered, error)
 
 
@@ -189,7 +194,7 @@ def _warn_of_doubts(result: ArrayFit, readings: Floats, strength: float, tally: 
         if shares[sensor] < 0.8 * np.median(shares[list(result.sensors)]):
             tally.warn(
                 f"Sensor {sensor} is dead or stuck in {1 - shares[sensor]:.0%} of the frames. "
-                "It is calibrated from the others; check its wiring."
+                "The other frames calibrate it; check its wiring."
             )
         if fit.outliers.sum() > 0.1 * (fit.used | fit.outliers).sum():
             tally.warn(

@@ -15,6 +15,7 @@ from ..arrays import Bools, Floats
 
 _SUBSETS, _SUBSET_SIZE, _SCORED_POINTS = 120, 12, 600
 _ROUNDS = 12
+_SETTLED = 1e-3  # change in a round, in robust standard deviations
 _CUTOFF = 6.0  # robust standard deviations at which a reading's weight has fallen to zero
 _LEAST_STD = 1e-4  # of the data's extent, so that noise-free readings are not called outliers
 
@@ -68,7 +69,9 @@ def fit_ellipsoid(points: Floats) -> EllipsoidFit | None:
         distances = ellipsoid.distances(scaled)
         std = max(1.4826 * _weighted_median(distances, weights), _LEAST_STD)
         trust = np.clip(1 - (distances / (_CUTOFF * std)) ** 2, 0, 1) ** 2  # Tukey's biweight
-        ellipsoid = _least_squares(scaled, weights * trust)
+        before, ellipsoid = ellipsoid, _least_squares(scaled, weights * trust)
+        if ellipsoid and np.abs(ellipsoid.shape - before.shape).max() < _SETTLED * std:
+            break
     if ellipsoid is None:
         return None
     unscaled = Ellipsoid(origin + scale * ellipsoid.centre, scale * ellipsoid.shape)

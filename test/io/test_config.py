@@ -77,6 +77,7 @@ FAULTS = {
     "100,000 values": BOMB,
     "past the limit": "method: &a [*a]",
     "32 levels": "[ " * 40 + "] " * 40,
+    "500 nodes": "".join(f"n{number}: {OURS}\n" for number in range(501)),
     "4 MB": "#" * 5_000_000,
 }
 

@@ -107,6 +107,21 @@ def test_too_little_rotation_is_refused_with_advice(case):
         fit_array(Sample(TOO_LITTLE[case]()), Tally())
 
 
+@given(
+    seed=st.integers(0, 1000), tilt=st.floats(0, 0.05), noise_std=st.sampled_from([0, 0.01, 0.1, 1])
+)
+def test_turns_about_any_one_axis_are_refused(seed, tilt, noise_std):
+    wobble = Rotation.from_rotvec(np.random.default_rng(seed).normal(0, tilt, (600, 3)))
+    readings = recording(Rotation.random(None, seed) * YAW * wobble, noise_std)[:, :1]
+    with pytest.raises(MappingError, match="all three of its axes"):
+        fit_array(Sample(readings), Tally())
+
+
+def test_strong_soft_iron_is_calibrated_when_all_directions_are_seen():
+    stretch = np.array([1.0, 1.4, 0.6])
+    assert_reads_true(fit_array(Sample(recording() * stretch), Tally(), STRENGTH), PROBES * stretch)
+
+
 @pytest.mark.parametrize(
     ("axes", "value", "fault"),
     [

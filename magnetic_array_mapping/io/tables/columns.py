@@ -134,7 +134,7 @@ class Columns:
 
 def _plain(name: str) -> str:
     """Without a unit, letter case or word separators."""
-    match = _UNIT.fullmatch(name[:200])
+    match = _UNIT.fullmatch(name)
     return re.sub(r"[\s_.\-]", "", match[1] if match else name).lower()
 
 

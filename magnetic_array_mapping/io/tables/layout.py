@@ -12,6 +12,7 @@ COMMENT_MARKS = ("#", "%", "//")
 MAX_COLUMNS = 20_000
 
 _DELIMITERS = ("\t", ";", ",", "|", None)  # a tie goes to the earlier one
+_LONGEST_NAME = 200
 _SAMPLED_ROWS = 7
 _SAMPLED_CHARACTERS = 2000
 _SEP_LINE = re.compile(r'"?sep=(\\t|.)"?[,;\t ]*', re.IGNORECASE)
@@ -106,8 +107,8 @@ def _without_empty_end(cells: list[str]) -> list[str]:
 def _names(line: str, delimiter: str | None) -> list[str]:
     line = re.sub(r'^\s*("?)(?:#+|%+|//) *(?:columns? *:)?', r"\1", line, flags=re.IGNORECASE)
     if delimiter is None:
-        line = re.sub(r"\s+(?=[(\[])", "", line)  # "x [m]" is one name
-    return _without_empty_end([trimmed(cell) for cell in split(line, delimiter)])
+        line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))  # "x [m]" is one name
+    return _without_empty_end([trimmed(cell)[:_LONGEST_NAME] for cell in split(line, delimiter)])
 
 
 def _header(

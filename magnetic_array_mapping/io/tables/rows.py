@@ -70,7 +70,7 @@ class RowReader:
             self._refuse_short_row()
 
     def _read_clean(self, lines: list[str]) -> Floats | None:
-        """None unless every line is a full row of plain numbers."""
+        """None unless every line is a full row of plain numbers and empty cells."""
         delimiter = self._layout.delimiter
         if self._style.date_column in self._columns:
             return None
@@ -84,13 +84,23 @@ class RowReader:
             if delimiter == "," or any("." in line for line in lines):
                 return None
             lines = [line.replace(",", ".") for line in lines]
-        with contextlib.suppress(ValueError):
+        values = self._load(lines)
+        if values is None and delimiter is not None and not any(map(is_blank, lines)):
+            values = self._load([_with_nan(line, delimiter) for line in lines])  # a dead sensor
+        return values
+
+    def _load(self, lines: list[str]) -> Floats | None:
+        try:
             values = np.loadtxt(
-                lines, delimiter=delimiter, usecols=self._columns, comments=None, ndmin=2
+                lines,
+                delimiter=self._layout.delimiter,
+                usecols=self._columns,
+                comments=None,
+                ndmin=2,
             )
-            if len(values) == len(lines):
-                return values
-        return None
+        except ValueError:
+            return None
+        return values if len(values) == len(lines) else None
 
     def _read_row(self, line: str, number: int) -> list[float] | None:
         if is_blank(line) or is_comment(line):
@@ -175,6 +185,11 @@ class RowReader:
         # Where the number of decimals varies, only the loss of all of them is evidence.
         own = _decimals(row[-1])
         return own < min(decimals) and (own == 0 or min(decimals) == max(decimals))
+
+
+def _with_nan(line: str, delimiter: str) -> str:
+    empty, filled = 2 * delimiter, f"{delimiter}nan{delimiter}"
+    return f"{delimiter}{line}{delimiter}".replace(empty, filled).replace(empty, filled)[1:-1]
 
 
 def _has_value(row: list[str]) -> bool:

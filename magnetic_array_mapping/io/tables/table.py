@@ -42,7 +42,8 @@ class Table:
         filled = (index for index, line in enumerate(lines) if not is_blank(line))
         head = lines[: max(itertools.islice(filled, _HEAD_LINES), default=-1) + 1]
         if not head:
-            raise MappingError(f"{path} is empty. Check that it is the right file.")
+            extent = "" if next(blocks, None) is None else " at its top"
+            raise MappingError(f"{path} is empty{extent}. Check that it is the right file.")
         self._layout = layout = find_layout(head, is_known)
         if layout.width > MAX_COLUMNS:
             raise MappingError(
