@@ -123,7 +123,8 @@ def _fit_sensor(readings: Floats, is_fresh: Bools) -> SensorFit | str:
         return f"saw the field from only {covered:.0%} of the directions"
     max_ratio = _MAX_AXIS_RATIO if covered >= _FULL_COVERAGE else _MAX_AXIS_RATIO_IN_PART
     if radii[2] > max_ratio * radii[0]:
-        return f"has readings that fit only a flattened ellipsoid, of radii {radii[2]:.3g}, {radii[1]:.3g} and {radii[0]:.3g} uT"
+        sizes = ", ".join(f"{radius:.3g}" for radius in radii)
+        return f"has readings that fit only a flattened ellipsoid, of radii {sizes} uT"
     if rival_distance(on_sphere, weights) < max(_MIN_RIVAL_DISTANCE, _MIN_RIVAL_RATIO * residual):
         return "has readings that many different ellipsoids fit about as well"
     error = uncertainty(fit, points)

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from magnetic_array_mapping.api import build_map
 from magnetic_array_mapping.errors import MappingError
 
 from .surveys import HEADER, ROWS, VALUES, assert_is_clean, read, text
@@ -213,3 +214,13 @@ def test_a_damaged_file_gives_sound_frames_or_a_message(tmp_path_factory, form, 
         frames, _ = read(tmp_path_factory.getbasetemp(), content)
         assert np.isfinite(frames.positions).all()
         assert len(frames.readings) == len(frames) > 0
+
+
+def test_a_spreadsheets_export_gives_the_clean_files_map(tmp_path):
+    export = "sep=;\r\nHall 2\r\n" + with_times(lambda t: date(t).isoformat(), "T", ";", COMMAS)
+    (tmp_path / "export.csv").write_bytes((export + "2023-11-14T22:1").encode("utf-16"))
+    (tmp_path / "clean.csv").write_text(CLEAN)
+    settings = {"kernel": {"length_scale": 1, "signal_std": 10, "noise_std": 1}}
+    clean, exported = (build_map(tmp_path / f"{n}.csv", settings) for n in ("clean", "export"))
+    np.testing.assert_array_equal(exported.predict(VALUES[:, 1:4]), clean.predict(VALUES[:, 1:4]))
+    assert np.ptp(clean.mean(VALUES[:, 1:4])) > 10
