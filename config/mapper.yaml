@@ -78,9 +78,11 @@
     # kernel.length_scale: 0.5
     # kernel.signal_std: 3.5
     # kernel.noise_std: 0.2
-    # A factor on the variance, and an error that more passes do not remove. Else validated.
+    # A factor on the variance, and a field error and a position error that more readings do not
+    # remove. Else all three are validated on held-out stretches of the path.
     # variance.scale: 1.0
     # variance.floor_std: 0.0
+    # variance.shift_std: 0.0
     # When the iteration stops.
     iteration.max_rounds: 30
     iteration.tolerance: 0.005

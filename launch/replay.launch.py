@@ -10,12 +10,18 @@ from launch import LaunchDescription
 from magnetic_array_mapping.ros.launching import mapper_actions
 
 
+def bag_path(context):
+    return Path(LaunchConfiguration("bag").perform(context)).expanduser()
+
+
+def check_bag(context):
+    if not bag_path(context).exists():
+        raise FileNotFoundError(f"There is no bag at {bag_path(context)}. Give it as bag:=PATH.")
+
+
 def player(context):
-    bag = Path(LaunchConfiguration("bag").perform(context)).expanduser()
-    if not bag.exists():
-        raise FileNotFoundError(f"There is no bag at {bag}. Give its folder as bag:=PATH.")
     # The delay lets the mapper find the player's topics before the first message.
-    command = ["ros2", "bag", "play", str(bag), "--clock", "100", "--delay", "3"]
+    command = ["ros2", "bag", "play", str(bag_path(context)), "--clock", "100", "--delay", "3"]
     command += ["--rate", LaunchConfiguration("rate")]
     if IfCondition(LaunchConfiguration("loop")).evaluate(context):
         command.append("--loop")
@@ -28,7 +34,8 @@ def generate_launch_description():
             DeclareLaunchArgument("bag", description="The bag to play."),
             DeclareLaunchArgument("rate", default_value="1.0", description="Speed of the replay."),
             DeclareLaunchArgument("loop", default_value="false", description="Play it endlessly."),
-            OpaqueFunction(function=player),
+            OpaqueFunction(function=check_bag),
             *mapper_actions("mapper.yaml", use_sim_time=True, rviz=True),
+            OpaqueFunction(function=player),
         ]
     )

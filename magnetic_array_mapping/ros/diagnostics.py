@@ -77,6 +77,9 @@ class Diagnostics:
         if wait := self._wait(self._inputs):
             self._log(f"Waiting for {wait}.", is_blocking=shown is None)
             return WARN, f"Waiting for {wait}"
+        if shown is not None and (problems := "; ".join(self._inputs.problems())):
+            self._log(f"Mapping, but {problems}.", is_blocking=False)
+            return WARN, f"Mapping, but {problems}"
         self._logged = ""
         if (lag := self._worker.backlog.lag()) > period + MOST_LAG:
             return WARN, f"The map is {lag:.1f} s behind"
@@ -92,8 +95,8 @@ class Diagnostics:
             wait = inputs.waiting_for()
             if self._received.count and self._received.silence >= PATIENCE and not wait:
                 wait = f"more readings: none has come for {self._received.silence:.0f} s"
-            problems = "; ".join(inputs.problems()[:3])
-            return f"{wait or 'posed frames'}{problems and f' ({problems})'}"
+            problems = "; ".join(inputs.problems())
+            return f"{wait} ({problems})" if wait and problems else wait
         if not self._posed.count:
             self._first_posed = time.monotonic()
         is_overdue = time.monotonic() - self._first_posed >= PATIENCE

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from functools import partial
+from itertools import islice
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -70,8 +71,8 @@ class Inputs:
                 topic.discover()
 
     def problems(self) -> list[str]:
-        """What is wrong with the topics, each as a clause."""
-        found = [f"{topic.full_name} {topic.problem}" for topic in self._topics if topic.problem]
+        """The first few things that are wrong with the topics, each as a clause."""
+        found = list(islice(filter(None, (topic.problem() for topic in self._topics)), 3))
         if not self._now():
             found.append("use_sim_time is set, and nothing has come on /clock")
         return found

@@ -49,6 +49,15 @@ def _nodes(context: Any) -> list[Node]:
     clock = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
     output = {"storage.directory": ParameterValue(LaunchConfiguration("output"), value_type=str)}
     return [
+        # First, as launch leaves the processes before it running if RViz is not installed.
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=value("namespace"),
+            arguments=["-d", str(_config("magnetic_map.rviz")), "-f", str(fixed_frame)],
+            parameters=[clock],
+            condition=IfCondition(LaunchConfiguration("rviz")),
+        ),
         Node(
             package=PACKAGE,
             executable="magnetic_mapper",
@@ -59,13 +68,5 @@ def _nodes(context: Any) -> list[Node]:
             sigterm_timeout=_TIME_TO_SOLVE,
             sigkill_timeout=_TIME_TO_SOLVE,
             on_exit=lambda _, context: None if context.is_shutdown else Shutdown(),
-        ),
-        Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=value("namespace"),
-            arguments=["-d", str(_config("magnetic_map.rviz")), "-f", str(fixed_frame)],
-            parameters=[clock],
-            condition=IfCondition(LaunchConfiguration("rviz")),
         ),
     ]

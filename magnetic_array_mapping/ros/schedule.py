@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 REST = 2.0  # seconds without a new keyframe before a full solve
 QUICK = 1.5  # seconds that a full solve may take while frames still come
-_SECONDS_A_READING = 2e-5  # a guess, for readings that no full solve has been timed on
+_SECONDS_A_READING = 2e-4  # a guess, for readings that no full solve has been timed on
 _LONGEST_RETRY = 60.0  # seconds
 
 

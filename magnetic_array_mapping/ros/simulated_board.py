@@ -23,7 +23,7 @@ from .map_messages import pose_message, time_message
 
 POSITION_STD = (0.01, 0.01, 0.001)  # metres
 ORIENTATION_STD = (0.001, 0.001, 0.005)  # radians
-MOUNT = np.array([0.3, 0.0, 0.05])  # the board in the body's frame, with tf
+MOUNT = np.array([0.1, 0.0, 0.05])  # the board in the body's frame, with tf
 _DEPTH = 1000  # messages
 _BATCH = 25  # frames simulated at once
 

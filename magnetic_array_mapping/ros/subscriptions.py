@@ -15,6 +15,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from ..errors import MappingError
 
 DEPTH = 5000  # messages that the middleware holds for us: ten seconds of a 500 Hz topic
+_NO_PUBLISHER = "has no publisher"
 
 Handler = Callable[[Any, float], None]
 """Takes a message and its receipt time."""
@@ -68,12 +69,16 @@ class Topic:
         self._subscription: Any = None
         self._type_name = ""
         self._is_reliable = False
-        self.problem: str | None = None
-        """Why nothing can come, to follow the topic's name."""
+        self._problem: str | None = None
 
     @property
     def is_subscribed(self) -> bool:
         return self._subscription is not None
+
+    def problem(self) -> str | None:
+        """Why nothing can come, as a clause."""
+        hint = self._alternatives() if self._problem == _NO_PUBLISHER else ""
+        return self._problem and f"{self.full_name} {self._problem}{hint}"
 
     def take(self) -> Iterator[Arrival]:
         if self._subscription is not None:
@@ -85,13 +90,13 @@ class Topic:
         offered = sorted({publisher.topic_type for publisher in publishers})
         fitting = [name for name in offered if self._types is None or name in self._types]
         if not fitting:
-            self.problem = (
+            self._problem = (
                 f"is a {offered[0]}; use one of {', '.join(self._types or ())}"
                 if offered
-                else f"has no publisher{self._alternatives()}"
+                else _NO_PUBLISHER
             )
             return
-        self.problem = None
+        self._problem = None
         type_name = self._type_name if self._type_name in fitting else fitting[0]
         is_reliable = all(
             publisher.qos_profile.reliability == ReliabilityPolicy.RELIABLE
@@ -106,7 +111,7 @@ class Topic:
         try:
             message_class = getattr(import_module(module.replace("/", ".")), class_name)
         except (ImportError, AttributeError):
-            self.problem = f"is a {type_name}, which is not installed; source its workspace"
+            self._problem = f"is a {type_name}, which is not installed; source its workspace"
             return
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)

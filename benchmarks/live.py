@@ -1,0 +1,176 @@
+"""The node under the board's full load, with the publisher on the same two cores. Simulated data.
+
+For half of the time the robot sweeps new floor, and then it circles on floor that it has mapped.
+Needs rclpy and Linux.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import OccupancyGrid
+from threadpoolctl import threadpool_limits
+
+from magnetic_array_mapping import load_map
+from magnetic_array_mapping.ros.outputs import LATCHED
+from magnetic_array_mapping.ros.simulated_board import SimulatedBoard
+from magnetic_array_mapping.ros.subscriptions import take_all
+from magnetic_array_mapping.simulation import paths
+from magnetic_array_mapping.simulation.fields import DipoleField
+
+RATE, FRAMES_A_POSE = 500, 5
+SPEED, LANE = 1.0, 0.5  # metres a second, and metres
+CIRCUITS = 16  # so that keyframe.max_per_place is reached before the last quarter begins
+TIMEOUT = 300.0
+
+
+class Observer:
+    """What the node publishes, with the times at which it came, and the node's memory."""
+
+    def __init__(self, node: Any, process: subprocess.Popen[bytes]) -> None:
+        self._process = process
+        self._subscriptions = [
+            (node.create_subscription(OccupancyGrid, "magnetic_map", print, LATCHED), self._map),
+            (node.create_subscription(DiagnosticArray, "diagnostics", print, 10), self._status),
+        ]
+        self.status: dict[str, str] = {}
+        self.maps: list[tuple[float, float]] = []  # arrival, and the newest keyframe's stamp
+        self.samples: list[tuple[float, float, float, int]] = []  # time, lag, MB, keyframes
+
+    def poll(self) -> None:
+        if self._process.poll() is not None:
+            sys.exit("The node ended early.")
+        for subscription, handler in self._subscriptions:
+            for arrival in take_all(subscription, handler):
+                handler(arrival.message, arrival.wall_time)
+
+    def wait(self, condition: Any, seconds: float = TIMEOUT) -> None:
+        deadline = time.monotonic() + seconds
+        while not condition() and time.monotonic() < deadline:
+            time.sleep(0.1)
+            self.poll()
+
+    def _map(self, grid: Any, arrival: float) -> None:
+        stamp = grid.info.map_load_time
+        self.maps.append((arrival, stamp.sec + stamp.nanosec / 1e9))
+
+    def _status(self, message: Any, arrival: float) -> None:
+        status = self.status = {entry.key: entry.value for entry in message.status[0].values}
+        pages = int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1])
+        memory = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+        self.samples.append(
+            (arrival, float(status["solver_lag"]), memory, int(status["keyframes"]))
+        )
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def route(seconds: float) -> tuple[paths.Path, float, float]:
+    """The path, the seconds that its sweep takes, and the side of the floor."""
+    half = SPEED * seconds / 2
+    lanes = max(2, round((half / LANE) ** 0.5))
+    height = LANE * (lanes - 1)
+    width = (half - height) / lanes
+    ends = [(0.0, width), (width, 0.0)]
+    sweep = np.array([(x, LANE * lane) for lane in range(lanes) for x in ends[lane % 2]])
+    inward = -np.sign(sweep[-1] - (width / 2, height / 2)) * half / CIRCUITS / 4
+    circuit = sweep[-1] + inward * np.array([[0, 1], [1, 1], [1, 0], [0, 0]])
+    corners = np.vstack([sweep, *[circuit] * CIRCUITS])
+    return paths.through(corners, round(seconds * RATE)), seconds / 2, max(width, height)
+
+
+def measure(seconds: float, folder: Path, assignments: list[str]) -> list[tuple[str, str, str]]:
+    path, sweep_seconds, side = route(seconds)
+    rng = np.random.default_rng(0)
+    field = DipoleField.under_floor(rng, (-1.0, -1.0), (side + 1, side + 1))
+    node = rclpy.create_node("benchmark")
+    board = SimulatedBoard(node, field, rng, use_tf=False)
+    command = [sys.executable, "-m", "magnetic_array_mapping.ros.node", "--ros-args"]
+    for assignment in ["pose.topic=odom", f"storage.directory={folder}", *assignments]:
+        command += ["-p", assignment.replace("=", ":=", 1)]
+    with subprocess.Popen(command, stdout=sys.stderr) as process:
+        try:
+            observer = Observer(node, process)
+            observer.wait(lambda: board.has_listener and observer.status)
+            start, cpu_before = time.time(), observer.cpu_seconds()
+            for count in board.drive(path, RATE, FRAMES_A_POSE):
+                if count % 50 == 0:
+                    observer.poll()
+            elapsed, cpu = time.time() - start, observer.cpu_seconds() - cpu_before
+            observer.wait(lambda: int(observer.status["frames_posed"]) == len(path), seconds=5)
+            stop = time.time()
+            process.send_signal(signal.SIGINT)
+            process.wait(TIMEOUT)
+            stopping = time.time() - stop
+        finally:
+            process.kill()
+
+    # A map is at its oldest just before the next one comes. Only new floor must change the map.
+    maps = np.array([(start, start), *observer.maps, (stop, stop)])
+    ages = (maps[1:, 0] - maps[:-1, 1])[maps[:-1, 0] < start + sweep_seconds]
+    samples = np.array([row for row in observer.samples if start < row[0] <= start + elapsed])
+    _, lags, memory, keyframes = samples.T
+    half, quarter = len(samples) // 2, len(samples) * 3 // 4
+    received, saved = int(observer.status["frames_received"]), load_map(folder)
+    return [
+        ("Frames sent", f"{RATE} Hz", f"{len(path):,} at {len(path) / elapsed:.1f} Hz"),
+        ("Frames received", "at least 99.9%", f"{100 * received / len(path):.3f}%"),
+        ("Frames posed", "", f"{100 * int(observer.status['frames_posed']) / len(path):.3f}%"),
+        (
+            "Age of the map at a subscriber, on new floor",
+            "at most 2 s",
+            f"worst {ages.max():.2f} s, median {np.median(ages):.2f} s",
+        ),
+        ("The node's own solver lag, whole run", "at most 2 s", f"worst {lags.max():.2f} s"),
+        (
+            "Memory at a half, three quarters and the end",
+            "level on revisited floor",
+            ", ".join(f"{memory[row]:.0f}" for row in (half, quarter, -1)) + " MB",
+        ),
+        (
+            "Keyframes at the same times",
+            "",
+            ", ".join(f"{keyframes[row]:.0f}" for row in (half, quarter, -1)),
+        ),
+        ("The node's share of one core", "", f"{100 * cpu / elapsed:.0f}%"),
+        (
+            "Ctrl-C",
+            "clean exit, map saved",
+            f"status {process.returncode} after {stopping:.1f} s, {len(saved.keyframes)} keyframes",
+        ),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=10.0, help="length of the drive")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
+    arguments = parser.parse_args()
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])  # the node inherits it
+    threadpool_limits(1)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(75 + os.getpid() % 25)  # apart from a robot's usual 0
+    rclpy.init(args=[])
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = measure(60 * arguments.minutes, Path(scratch) / "map", arguments.set)
+    rclpy.try_shutdown()
+    print(f"Simulated 30-sensor board at {SPEED:g} m/s for {arguments.minutes:g} minutes.\n")
+    for row in [("What", "Target", "Measured"), ("---",) * 3, *rows]:
+        print(f"| {' | '.join(row)} |")
+
+
+if __name__ == "__main__":
+    main()
