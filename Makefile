@@ -30,7 +30,7 @@ test: lint
 lint: .venv/.installed-for-tests
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/mypy
+	PYTHONPATH=.venv/stubs .venv/bin/mypy
 
 format: .venv/.installed-for-tests
 	.venv/bin/ruff check --fix-only .
@@ -63,8 +63,11 @@ clean:
 	$(@D)/$(INSTALL) --editable .
 	touch $@
 
+# Each NumPy release changes its type stubs. mypy gets its own copy, the same on every Python.
 .venv/.installed-for-tests: .venv/.installed
 	$(@D)/$(INSTALL) --editable '.[test,lint,kilted]'
+	$(@D)/$(INSTALL) --upgrade --target $(@D)/stubs --no-deps --python-version 3.11 \
+		--ignore-requires-python 'numpy==2.4.*'
 	touch $@
 
 .venv-jazzy/.installed: $(METADATA)

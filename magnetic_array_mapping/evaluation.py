@@ -67,7 +67,7 @@ def evaluate_frames(
         std = np.sqrt(variance + field_map.hyperparameters.noise_std**2)
         inside = np.abs(residuals) <= BAND * std
         unknown = field_map.information(variance) < field_map.KNOWN
-        totals += [residuals @ residuals, residuals.sum(), inside.sum(), unknown.sum()]
+        totals += np.sum([residuals**2, residuals, inside, unknown], axis=1)
 
         rows = np.column_stack([count + np.arange(len(values)), points, residuals, std])
         sample = np.vstack([sample, rows[-count % stride :: stride]])
