@@ -132,7 +132,8 @@ def measure(seconds: float, folder: Path, assignments: list[str]) -> list[tuple[
         (
             "Age of the map at a subscriber, on new floor",
             "at most 2 s",
-            f"worst {ages.max():.2f} s, median {np.median(ages):.2f} s",
+            f"median {np.median(ages):.2f} s, 99% {np.quantile(ages, 0.99):.2f} s, "
+            f"worst {ages.max():.2f} s at {maps[1 + ages.argmax(), 0] - start:.0f} s",
         ),
         ("The node's own solver lag, whole run", "at most 2 s", f"worst {lags.max():.2f} s"),
         (
