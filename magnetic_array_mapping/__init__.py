@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .field_map import FieldMap
     from .io.map_file import load_map
     from .io.map_folder import save_map
+    from .io.scoring import evaluate_map
     from .mapper import Mapper
     from .settings import Settings
     from .survey.frames import Frames
@@ -21,6 +22,7 @@ __all__ = [
     "MappingError",
     "Settings",
     "build_map",
+    "evaluate_map",
     "load_map",
     "save_map",
 ]
@@ -33,6 +35,7 @@ _MODULE_OF = {
     "MappingError": "errors",
     "Settings": "settings",
     "build_map": "api",
+    "evaluate_map": "io.scoring",
     "load_map": "io.map_file",
     "save_map": "io.map_folder",
 }

@@ -62,11 +62,11 @@ def evaluate_frames(
         points, values = _usable_readings(frames, calibration, tally)
         if not len(values):
             continue
-        mean, variance = field_map.predict(points)
+        mean, variance, information = field_map.layers(points)
         residuals = values - mean
         std = np.sqrt(variance + field_map.hyperparameters.noise_std**2)
         inside = np.abs(residuals) <= BAND * std
-        unknown = field_map.information(variance) < field_map.KNOWN
+        unknown = information < field_map.KNOWN
         totals += np.sum([residuals**2, residuals, inside, unknown], axis=1)
 
         rows = np.column_stack([count + np.arange(len(values)), points, residuals, std])

@@ -33,7 +33,7 @@ class FieldMap:
     """
 
     KNOWN = 0.05
-    """The least `information` at which a place counts as mapped."""
+    """The least information at which a place counts as mapped."""
 
     def __init__(
         self,
@@ -51,14 +51,11 @@ class FieldMap:
 
     def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The mean, and the variance of the field without sensor noise."""
-        where, solution = self._points(points), self.solution
-        mean, variance = solution.posterior.predict(where)
-        variance = solution.widening.apply(variance)
-        if solution.corrections is not None:
-            variance += solution.corrections.common_variance
-            if solution.corrections.spread is not None and len(where):
-                variance += solution.corrections.spread.variance(where, self.gradient(where))
-        return mean + solution.prior_mean, variance
+        return self.solution.predict(self._points(points))[:2]
+
+    def layers(self, points: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """Mean, variance, and information: the share of the prior variance that the data remove."""
+        return self.solution.predict(self._points(points))
 
     def mean(self, points: ArrayLike) -> Floats:
         """The mean alone, which is quicker."""
@@ -67,11 +64,6 @@ class FieldMap:
     def gradient(self, points: ArrayLike) -> Floats:
         """(n, 3) of the mean, in microtesla a metre."""
         return self.solution.posterior.slopes(self._points(points))[1]
-
-    def information(self, variance: Floats) -> Floats:
-        """The share of the prior variance that the data removed, for a variance of `predict`."""
-        remaining = self.solution.widening.undo(variance) / self.hyperparameters.signal_std**2
-        return np.clip(1 - remaining, 0.0, 1.0)
 
     def is_near(self, points: ArrayLike) -> Bools:
         """A quick test. Where it is false, the map is not known."""

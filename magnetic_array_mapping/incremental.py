@@ -1,28 +1,97 @@
-"""Adds keyframes to a solution, with work only near them."""
+"""Adds keyframes to a solution, with work only near them.
+
+Earlier frames keep their poses and noise blocks, and the hyperparameters stay, until a full solve.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from . import refining
+from .gp.evidence import Evidence
 from .gp.noise import linearise
+from .gp.refinement.drift import Drift
+from .gp.refinement.gauss_newton import Refiner
 from .gp.sparse import SparsePosterior
 from .settings import Settings
-from .solution import Solution
+from .solution import Corrections, Solution
 from .solving import observe
+from .survey.drift_rates import DriftRates
 from .survey.keyframes import Keyframes
 
 # In cells of two length scales: what is solved again around new frames, and its halo.
 _MARGIN, _HALO = 2, 2
+_CONTEXT_FRAMES = 300
+_REFINING_ROUNDS = 8
+_TRAVEL_BEFORE = 1.0  # metres of drift that may lie between the map and the new frames
 
 
-def extend(solution: Solution, new: Keyframes, settings: Settings) -> Solution:
-    """Earlier frames keep their noise blocks, and the hyperparameters stay, until a full solve."""
-    posterior = solution.posterior
+def extend(solution: Solution, last: Keyframes, new: Keyframes, settings: Settings) -> Solution:
+    """`last` ends with the latest keyframe that is in the solution."""
+    posterior, corrections = solution.posterior, solution.corrections
     assert isinstance(posterior, SparsePosterior)
+    if corrections is None:
+        method = "nigp" if "refinement" in solution.summary else settings.method  # it fell back
+        evidence = _linearised(solution, posterior, new, method)
+    else:
+        evidence, corrections = _refined(solution, posterior, corrections, last, new, settings)
+    posterior = posterior.extended(evidence, _MARGIN, _HALO)
+    return replace(solution, posterior=posterior, corrections=corrections)
+
+
+def _linearised(
+    solution: Solution, posterior: SparsePosterior, new: Keyframes, method: str
+) -> Evidence:
+    """Two rounds of Algorithm 1, on the new frames alone."""
     observations = observe(new, solution.prior_mean)
-    evidence = linearise(observations, None, settings.method, solution.hyperparameters)
-    for _ in range(0 if settings.method == "gp" else 2):
-        sketch = posterior.extended(evidence, margin=1, halo=0)
-        gradients = sketch.slopes(evidence.points.reshape(-1, 3))[1].reshape(evidence.points.shape)
-        evidence = linearise(observations, gradients, settings.method, solution.hyperparameters)
-    return replace(solution, posterior=posterior.extended(evidence, _MARGIN, _HALO))
+    evidence = linearise(observations, None, method, solution.hyperparameters)
+    for _ in range(0 if method == "gp" else 2):
+        nearby = posterior.extended(evidence, margin=1, halo=0)
+        gradients = nearby.slopes(evidence.points.reshape(-1, 3))[1].reshape(evidence.points.shape)
+        evidence = linearise(observations, gradients, method, solution.hyperparameters)
+    return evidence
+
+
+def _refined(
+    solution: Solution,
+    posterior: SparsePosterior,
+    corrections: Corrections,
+    last: Keyframes,
+    new: Keyframes,
+    settings: Settings,
+) -> tuple[Evidence, Corrections]:
+    drift = None
+    if stated := solution.summary["refinement"]["drift"]:
+        rates = DriftRates(**stated)
+        new = _carried_on(refining.without_drift_so_far(new, rates, settings), last, corrections)
+        drift = Drift(rates.position, rates.heading, new.starts, _TRAVEL_BEFORE)
+    offsets = np.zeros(new.present.shape[1])
+    offsets[: len(corrections.sensor_offsets)] = corrections.sensor_offsets
+    observations = observe(replace(new, magnitudes=new.magnitudes - offsets), solution.prior_mean)
+    context = posterior.evidence_near(new.positions, _CONTEXT_FRAMES)
+    refiner = Refiner(observations, solution.hyperparameters, "sparse", drift, context=context)
+    evidence = refiner.run(_REFINING_ROUNDS)
+    positions, quaternions = refining.moved(new, refiner.moves())
+    return evidence, replace(
+        corrections,
+        positions=np.vstack([corrections.positions, positions]),
+        quaternions=np.vstack([corrections.quaternions, quaternions]),
+    )
+
+
+def _carried_on(new: Keyframes, last: Keyframes, corrections: Corrections) -> Keyframes:
+    """Odometry's steps, continued from the latest corrected pose."""
+    if new.starts.any() or not len(last):
+        return new
+    measured, corrected = (
+        Rotation.from_quat(k.quaternions[-1].copy()) for k in (last, corrections)
+    )
+    turn = corrected * measured.inv()
+    return replace(
+        new,
+        positions=corrections.positions[-1] + turn.apply(new.positions - last.positions[-1]),
+        quaternions=(turn * Rotation.from_quat(np.array(new.quaternions))).as_quat(),
+    )

@@ -105,9 +105,10 @@ class Mapper:
         used = solving.readings_to_use(recent, self.settings, Tally())[-count:]
         solution = self._map.solution
         if used.any():
-            solution = incremental.extend(
-                solution, solving.in_use(recent[-count:], used), self.settings
-            )
+            tail = slice(-outliers.CONTEXT, None)
+            last = solving.in_use(self._map.keyframes[tail], self._map.used[tail])
+            new = solving.in_use(recent[-count:], used)
+            solution = incremental.extend(solution, last, new, self.settings)
         self._used.append(_Used(used))
         self._map = self._field_map(keyframes, self._used.view().readings, solution)
         return self._map

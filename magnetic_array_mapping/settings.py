@@ -42,13 +42,16 @@ class KernelSettings:
 @dataclass(frozen=True)
 class VarianceSettings:
     scale: float | None = _setting(
-        "float", None, "Factor on the posterior variance. Unless given, it is validated on "
-        "held-out stretches of the path, or 1 if all three kernel values are given.",
-        bounds=(1e-2, 1e6))
+        "float", None, "Factor on the posterior variance. The three variance settings are "
+        "validated on held-out stretches of the path, unless one of them is given, or all three "
+        "kernel settings; then this is 1 unless given.", bounds=(1.0, 1e6))
     floor_std: float | None = _setting(
-        "float", None, "Error that more passes do not average away (uT); its square is added "
-        "to the variance. Unless given, it is validated like variance.scale, or 0.",
-        bounds=(0.0, MAX_FIELD))
+        "float", None, "Error that more readings do not average away (uT); its square is added "
+        "to the variance. Validated like variance.scale, else 0.", bounds=(0.0, MAX_FIELD))
+    shift_std: float | None = _setting(
+        "float", None, "Position error that a whole pass shares (m); times the field's gradient, "
+        "it is added like variance.floor_std. Validated like variance.scale, else 0.",
+        bounds=(0.0, 1e6))
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ class PoseSettings:
         "str", None, "Frame of the body that the pose topic tracks, for its static transform to "
         "the array. Unless given, the message's child_frame_id, else the array itself.")
     file: str | None = _setting(
-        "str", None, "Offline: a CSV or TUM trajectory, for CSV readings that have no poses.")
+        "str", None, "Offline: a CSV or TUM trajectory, used in place of the poses in CSV "
+        "readings.")
     position_std: Numbers | None = _setting(
         "floats", None, "Position error along the map's axes (m); overrides the messages. Unless "
         "given, the message's covariance if usable, else 0.01.", length=3, bounds=(0.0, 100.0))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .arrays import Floats
 from .gp.kernel import Hyperparameters
 from .gp.posterior import Posterior
@@ -35,3 +37,20 @@ class Solution:
     corrections: Corrections | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     """For the report: convergence, what was learned, and how refinement went."""
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Mean, variance, and the share of the prior variance that the data remove."""
+        prior_variance = self.hyperparameters.signal_std**2
+        mean, variance = self.posterior.predict(points)
+        information = 1 - variance / prior_variance
+        spread = self.corrections.spread if self.corrections else None
+        gradients = np.zeros(points.shape)
+        if spread or self.widening.shift_std:
+            gradients = self.posterior.slopes(points)[1]
+        variance = self.widening.apply(variance, np.linalg.norm(gradients, axis=1), prior_variance)
+        if self.corrections:
+            variance += self.corrections.common_variance
+        if spread and len(points):
+            # However far a map is shifted, it is no worse than another draw of the field.
+            variance += np.minimum(spread.variance(points, gradients), 2 * prior_variance)
+        return mean + self.prior_mean, variance, information

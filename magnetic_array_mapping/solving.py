@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
+from dataclasses import asdict, astuple, replace
 
 import numpy as np
 
+from . import refining
 from .arrays import Bools
 from .errors import MappingError
 from .gp import solvers
-from .gp.iteration import Fit, iterate
+from .gp.iteration import iterate
+from .gp.kernel import Hyperparameters
 from .gp.learning import learn
 from .gp.noise import Observations, covariance_roots
+from .gp.posterior import Posterior
+from .gp.validation import Widening, validate
 from .limits import MAX_EXTENT
 from .settings import Settings
 from .solution import Solution
+from .survey.drift_rates import DriftRates, drift_rates
 from .survey.keyframes import Keyframes
 from .survey.outliers import screen
 from .survey.readings import turned
@@ -65,44 +70,70 @@ def observe(keyframes: Keyframes, prior_mean: float) -> Observations:
 
 def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
     _check_extent(keyframes)
+    readings = int(keyframes.present.sum())
+    solver = solvers.resolve(settings.solver, readings)
+    logger.info("Solving for %s readings with the %s solver", f"{readings:,}", solver)
     prior_mean = float(keyframes.magnitudes[keyframes.present].mean())
-    observations = observe(keyframes, prior_mean)
-    if settings.method == "gp":
-        observations = replace(observations, pose_roots=observations.pose_roots[..., :0])
-    solver = solvers.resolve(settings.solver, observations.reading_count)
-    logger.info(
-        "Solving %s readings of %s keyframes (%s)",
-        f"{observations.reading_count:,}",
-        f"{len(keyframes):,}",
-        solver,
-    )
+    rates = drift_rates(keyframes, settings.pose)
 
-    kernel = settings.kernel
-    hyperparameters = learn(
-        observations, (kernel.length_scale, kernel.signal_std, kernel.noise_std)
-    ).hyperparameters
-    fit = iterate(
-        observations,
-        hyperparameters,
-        solvers.make_solver(solver, hyperparameters),
-        settings.method,
-        settings.iteration.max_rounds,
-        settings.iteration.tolerance,
-    )
-    return Solution(
-        fit.posterior, hyperparameters, prior_mean, solver, summary=_convergence(fit, tally)
-    )
+    if settings.refine_poses and settings.method == "array_nigp":
+        keyframes = refining.without_drift_so_far(keyframes, rates, settings)
+        observations = observe(keyframes, prior_mean)
+        fit, hyperparameters, corrections, summary = refining.solve(
+            keyframes, observations, rates, solver, settings, tally
+        )
+    else:
+        _advise(rates, settings, tally)
+        observations = observe(keyframes, prior_mean)
+        if settings.method == "gp":
+            observations = replace(observations, pose_roots=observations.pose_roots[..., :0])
+        hyperparameters = learn(observations, astuple(settings.kernel)).hyperparameters
+        fit = iterate(
+            observations,
+            hyperparameters,
+            solvers.make_solver(solver, hyperparameters),
+            settings.method,
+            settings.iteration.max_rounds,
+            settings.iteration.tolerance,
+        )
+        corrections, summary = None, {}
 
-
-def _convergence(fit: Fit, tally: Tally) -> dict[str, object]:
-    if not fit.converged:
+    if fit.converged:
+        tally.withdraw("convergence")
+    else:
+        advice = (
+            "check the pose settings" if corrections else "try refine_poses true or method nigp"
+        )
         tally.warn(
             f"The iteration did not converge in {fit.rounds} rounds, so the map is the last "
-            "round's. The pose errors may be too large for the length scale: try refine_poses "
-            "true or method nigp.",
+            f"round's. The pose errors may be too large for the length scale: {advice}.",
             key="convergence",
         )
-    return {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
+    summary |= {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
+    widening, summary["held_out_coverage"] = _widening(fit.posterior, hyperparameters, settings)
+    return Solution(
+        fit.posterior, hyperparameters, prior_mean, solver, widening, corrections, summary
+    )
+
+
+def _widening(
+    posterior: Posterior, hyperparameters: Hyperparameters, settings: Settings
+) -> tuple[Widening, float | None]:
+    """Validated, unless the user has stated the widening or the whole model."""
+    given = {name: value for name, value in asdict(settings.variance).items() if value is not None}
+    if given or None not in astuple(settings.kernel):
+        return Widening(**given), None
+    return validate(posterior.evidence(), hyperparameters)
+
+
+def _advise(rates: DriftRates | None, settings: Settings, tally: Tally) -> None:
+    if settings.refine_poses:
+        tally.warn(f"refine_poses needs method array_nigp, so {settings.method} is not refined.")
+    elif rates is not None and settings.method != "gp":
+        tally.warn(
+            "The poses drift, but without refinement their errors count as independent. Set "
+            "refine_poses to true."
+        )
 
 
 def _check_extent(keyframes: Keyframes) -> None:

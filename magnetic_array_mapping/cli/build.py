@@ -40,6 +40,13 @@ def _summary(report: dict[str, Any]) -> str:
         f"{report['method']} on the {report['solver']} solver {outcome} in {report['rounds']} "
         f"round{'s' * (report['rounds'] != 1)}.",
     ]
+    refinement = report.get("refinement", {})
+    if refinement.get("refined"):
+        lines.append(
+            f"Refinement ({refinement['errors']} errors) moved the poses by "
+            f"{refinement['rms_correction']:.3f} m RMS, and found sensor offsets of up to "
+            f"{max(map(abs, refinement['sensor_offsets'])):.2f} uT."
+        )
     for unit, reasons in report["dropped"].items():
         counts = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
         lines.append(f"Left out {unit}: {counts}.")

@@ -39,6 +39,12 @@ class Evidence(FrameTable):
         root = np.linalg.cholesky(np.eye(rank) + scaled.transpose(0, 2, 1) @ scaled)
         return scaled @ np.linalg.inv(root).transpose(0, 2, 1)
 
+    def log_determinant(self) -> float:
+        """Of the noise covariance."""
+        scaled = self.factors * self.weights[..., None]
+        shared = np.linalg.slogdet(np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ scaled)[1]
+        return float(shared.sum() - 2 * np.log(self.weights[self.weights > 0]).sum())
+
     def precision_times(self, values: Floats) -> Floats:
         """Each frame's noise precision applied to (N, m, c) values."""
         directions = self.shared_directions()
@@ -60,7 +66,8 @@ class Columns(FrameTable):
         """Sum (N, c, k) contributions into (width, k), each at its column's index."""
         k = per_frame.shape[2]
         slots = self.indices[..., None] * k + np.arange(k)
-        return np.bincount(slots.ravel(), per_frame.ravel(), width * k).reshape(width, k)
+        sums = np.bincount(slots.ravel(), per_frame.ravel(), width * k)
+        return np.asarray(sums, dtype=float).reshape(width, k)
 
     def dense(self, width: int) -> Floats:
         """(N, m, width)"""

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..errors import MappingError
 from .evidence import Columns, Evidence
 from .kernel import Hyperparameters, correlation
-from .linalg import cholesky, solve_lower
+from .linalg import cholesky, invert_lower, solve_lower
 from .resources import usable_memory
 
 _CACHED_ENTRIES = 2**17  # of the kernel matrix, worked on at a time
@@ -54,6 +54,9 @@ class ExactPosterior:
     def release(self) -> None:
         self._factor = None
 
+    def inverse_factor(self) -> Floats:
+        return invert_lower(np.triu(self.factor().T).T)
+
     def whiten(self, columns: Floats) -> Floats:
         return solve_lower(self.factor(), columns)
 
@@ -81,6 +84,17 @@ class ExactPosterior:
             whitened = self.whiten(cross.T)
             variance[rows] = prior - np.einsum("ij,ij->j", whitened, whitened)
         return mean, np.maximum(variance, 0.0)
+
+    def log_likelihood(self) -> float:
+        """Of the evidence, over that of noise alone."""
+        evidence = self._evidence
+        targets = evidence.targets[..., None]
+        fit = (
+            np.vdot(targets, evidence.precision_times(targets))
+            - targets[self._present, 0] @ self.alpha
+        )
+        log_root = np.log(self.factor().diagonal()).sum()
+        return float(fit / 2 - log_root + evidence.log_determinant() / 2)
 
     def gram(self, columns: Columns, width: int) -> Floats:
         """E^T (K + noise)^-1 E."""

@@ -36,17 +36,22 @@ def iterate(
     method: str = "array_nigp",
     max_rounds: int = 30,
     tolerance: float = 0.005,
-    gradients: Floats | None = None,
+    extra_variance: Floats | float = 0.0,
 ) -> Fit:
-    """Alternate between the noise blocks and the gradients, which start at zero unless given."""
+    """Alternate between the noise blocks and the gradients, which start at zero."""
     if method == "gp" or not observations.pose_roots.any():
-        return Fit(solve(linearise(observations, None, "gp", hyperparameters)), True, ())
+        return Fit(
+            solve(linearise(observations, None, "gp", hyperparameters, extra_variance)), True, ()
+        )
 
     present = np.isfinite(observations.values)
     typical_gradient = hyperparameters.signal_std / hyperparameters.length_scale
     changes: list[float] = []
+    gradients = None
     while True:
-        posterior = solve(linearise(observations, gradients, method, hyperparameters))
+        posterior = solve(
+            linearise(observations, gradients, method, hyperparameters, extra_variance)
+        )
         previous, gradients = gradients, posterior.slopes_at_evidence()[1]
         step = gradients if previous is None else gradients - previous
         squared = np.einsum("nmk,nmk->nm", step, step)[present]

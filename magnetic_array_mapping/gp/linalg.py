@@ -66,8 +66,12 @@ def solve_lower(factor: Floats, columns: Floats) -> Floats:
     return solved
 
 
-def inverse_root(matrix: Floats) -> Floats:
-    """L^-1 for matrix = L L^T."""
-    factor = cholesky(lambda: np.triu(np.ascontiguousarray(matrix)))
+def invert_lower(factor: Floats) -> Floats:
+    """In place."""
     _trtri(b"L", b"N", _int(len(factor)), _data(factor), _int(max(1, len(factor))), _int(0))
     return factor
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """L^-1 for matrix = L L^T."""
+    return invert_lower(cholesky(lambda: np.triu(np.ascontiguousarray(matrix))))

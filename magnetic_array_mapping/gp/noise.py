@@ -36,6 +36,21 @@ class Observations(FrameTable):
     def reading_count(self) -> int:
         return int(np.isfinite(self.values).sum())
 
+    def reach(self) -> Floats:
+        """(N, 6) how far a unit error on each axis moves the sensors, if the field varies so."""
+        radii = np.sqrt(np.einsum("nmk,nmk->nm", self.arms, self.arms).max(axis=1))
+        reach = np.column_stack([np.ones((len(self), 3)), radii, radii, radii])
+        if np.ptp(self.centres[:, 2:] + self.arms[..., 2]) < 1e-9:
+            reach[:, 2:5] = 0.0  # across a flat survey the mean has no slope
+        return reach
+
+
+def curvature_variance(covariances: Floats) -> Floats:
+    """The mean square of the field's second-order term, in units of signal_std^2, for (N, k, k)
+    covariances of the error in length scales."""
+    traces = np.einsum("nii->n", covariances)
+    return 0.75 * traces**2 + 1.5 * np.einsum("nij,nij->n", covariances, covariances)
+
 
 def covariance_roots(covariances: Floats) -> Floats:
     """(N, 6, rank) roots of (N, 6, 6) covariances, without the columns that are zero in all."""

@@ -20,12 +20,16 @@ def spread_seeds(centres: Floats, count: int, least_gap: float) -> list[int]:
     return seeds[:count]
 
 
-def nearest_frames(centres: Floats, seed: int, radius: float, least: int) -> Ints:
-    """In path order: the frames within `radius` of the seed, or the nearest `least` if more."""
+def nearest_frames(
+    centres: Floats, seed: int, radius: float, least: int = 1, most: int | None = None
+) -> Ints:
+    """In path order: the frames within `radius` of the seed, but from `least` to `most` of them."""
     offsets = centres - centres[seed]
     squared = np.einsum("ij,ij->i", offsets, offsets)
-    last = min(least, len(squared)) - 1
-    return np.flatnonzero(squared <= max(radius**2, np.partition(squared, last)[last]) * 1.000001)
+    ranks = np.minimum([least, most or len(squared)], len(squared)) - 1
+    shortest, longest = np.partition(squared, ranks)[ranks]
+    within = np.flatnonzero(squared <= min(max(radius**2, shortest), longest) * 1.000001)
+    return within if len(within) <= ranks[1] + 100 else within[:most]  # many at the very same spot
 
 
 def thinned_patch(
@@ -37,11 +41,14 @@ def thinned_patch(
     frames = nearest_frames(observations.centres, seed, radius, size // per_frame)
     frames = np.sort(rng.permutation(frames)[: size // per_frame])
     values = observations.values[frames]
-    # Drawn by the rank of the value, which the sensors' order does not change.
-    by_value = np.argsort(values, axis=1)
-    draws = rng.random(values.shape)
-    draws[np.isnan(np.take_along_axis(values, by_value, axis=1))] = np.inf
-    ranks = np.argsort(draws, axis=1)[:, : size // len(frames)]
-    sensors = np.take_along_axis(by_value, ranks, axis=1)
+    sensors = sensor_sample(values, size // len(frames), rng)
     rows, columns = np.nonzero(np.isfinite(np.take_along_axis(values, sensors, axis=1)))
     return frames[rows], sensors[rows, columns]
+
+
+def sensor_sample(values: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """`count` sensors of each frame, the missing (NaN) ones last."""
+    by_value = np.argsort(values, axis=1)  # a rank, which the sensors' order does not change
+    draws = rng.random(values.shape)
+    draws[np.isnan(np.take_along_axis(values, by_value, axis=1))] = np.inf
+    return np.take_along_axis(by_value, np.argsort(draws, axis=1)[:, :count], axis=1)

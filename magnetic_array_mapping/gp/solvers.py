@@ -21,8 +21,8 @@ def resolve(name: str, readings: int) -> str:
     return name
 
 
-def make_solver(name: str, hyperparameters: Hyperparameters) -> Solver:
-    """`name` is exact or sparse."""
+def make_solver(name: str, hyperparameters: Hyperparameters, is_sketch: bool = False) -> Solver:
+    """`name` is exact or sparse. A sketch is quicker, and faithful only at the readings."""
     if name == "exact":
         return partial(ExactPosterior, hyperparameters=hyperparameters)
-    return partial(SparsePosterior.fit, hyperparameters=hyperparameters)
+    return partial(SparsePosterior.fit, hyperparameters=hyperparameters, is_sketch=is_sketch)

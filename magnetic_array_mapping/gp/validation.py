@@ -1,19 +1,111 @@
-"""Widens the variance until it holds on stretches of the path that were left out."""
+"""Widens the variance until it holds on stretches of the path that were left out.
+
+Readings along one pass share errors of height, heading, timing and calibration. The model counts
+them as independent, so on real data it grows sure of errors that another pass will not repeat.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from scipy.optimize import minimize
 
 from ..arrays import Floats
+from .evidence import Evidence
+from .exact import ExactPosterior
+from .kernel import Hyperparameters
+from .patches import nearest_frames, sensor_sample, spread_seeds
+from .resources import parallel_map
+
+_PATCHES, _PATCH_RADIUS, _PATCH_READINGS, _SENSORS_A_FRAME = 16, 6.0, 600, 3
+_LONGEST_STRETCH = 8.0  # length scales
+_BAND, _COVERAGE = 1.959964, 0.95
+_ENOUGH_COVERAGE = 0.925  # a right model lands above this, despite the sample's luck
+_LEAST_READINGS = 100
 
 
 @dataclass(frozen=True)
 class Widening:
     scale: float = 1.0
+    """On the posterior variance, fading out as that nears the prior's."""
     floor_std: float = 0.0
+    shift_std: float = 0.0
+    """Metres by which a whole pass may be misplaced; it shows through the field's gradient."""
 
-    def apply(self, variance: Floats) -> Floats:
-        return self.scale * variance + self.floor_std**2
+    def apply(self, variance: Floats, slope: Floats | float, prior_variance: float) -> Floats:
+        scaled = self.scale * variance / (1 + (self.scale - 1) * variance / prior_variance)
+        return scaled + self.floor_std**2 + (self.shift_std * slope) ** 2
 
-    def undo(self, variance: Floats) -> Floats:
-        return (variance - self.floor_std**2) / self.scale
+
+def validate(evidence: Evidence, hyperparameters: Hyperparameters) -> tuple[Widening, float | None]:
+    """The widening, and the share of held-out readings inside the 95% band without it."""
+    radius = _PATCH_RADIUS * hyperparameters.length_scale
+    seeds = spread_seeds(evidence.centres, _PATCHES, radius / 4)
+    parts = parallel_map(lambda seed: _held_out(evidence, seed, hyperparameters), seeds)
+    squared, variance, noise, slope = np.hstack(parts)
+    if len(squared) < _LEAST_READINGS:
+        return Widening(), None
+    prior = hyperparameters.signal_std**2
+
+    def total(widening: Widening) -> Floats:
+        return widening.apply(variance, slope, prior) + noise
+
+    def coverage(widening: Widening) -> float:
+        return float(np.mean(squared <= _BAND**2 * total(widening)))
+
+    if (plain := coverage(Widening())) >= _ENOUGH_COVERAGE:
+        return Widening(), plain
+
+    # The likelihood sets the three parts' proportions, and the coverage their size.
+    floor = np.sqrt(np.median(noise))
+    units = np.array([1.0, floor, floor / max(slope.mean(), 1e-12)])
+
+    def widened(parts: Floats) -> Widening:
+        return Widening(1 + parts[0], *(np.sqrt(parts[1:]) * units[1:]))
+
+    def cost(logs: Floats) -> float:
+        variances = total(widened(np.exp(logs)))
+        return float(np.mean(np.log(variances) / 2 + 3 * np.log1p(squared / variances / 5)))
+
+    best = np.exp(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-6, 9)] * 3).x)
+    candidates = [widened(best * size) for size in np.geomspace(0.25, 100, 150)]
+    widening = next((w for w in candidates if coverage(w) >= _COVERAGE), candidates[-1])
+    return Widening(*(float(f"{value:.3g}") for value in astuple(widening))), plain
+
+
+def _held_out(evidence: Evidence, seed: int, hyperparameters: Hyperparameters) -> Floats:
+    """Rows of squared error, field variance, noise variance and slope, a column a reading."""
+    length = hyperparameters.length_scale
+    per_frame = min(_SENSORS_A_FRAME, evidence.weights.shape[1])
+    most = _PATCH_READINGS // per_frame
+    frames = nearest_frames(evidence.centres, seed, _PATCH_RADIUS * length, most=most)
+    values = np.where(evidence.weights[frames] > 0, evidence.targets[frames], np.nan)
+    pick = frames[:, None], sensor_sample(values, per_frame, np.random.default_rng(seed))
+    patch = Evidence(
+        evidence.centres[frames],
+        evidence.points[pick],
+        evidence.targets[pick],
+        evidence.weights[pick],
+        evidence.factors[pick],
+    )
+    # A stretch ends where the path leaves the patch, or has gone far enough.
+    steps = np.linalg.norm(np.diff(patch.centres, axis=0, prepend=patch.centres[:1]), axis=1)
+    is_break = (np.diff(frames, prepend=frames[0]) > 10) | (steps > 2 * length)
+    laps = np.cumsum(np.where(is_break, 0.0, steps)) // (_LONGEST_STRETCH * length)
+    present = patch.weights > 0
+    stretch_of = np.broadcast_to((np.cumsum(is_break) + laps)[:, None], present.shape)[present]
+    if not np.ptp(stretch_of):
+        return np.zeros((4, 0))
+
+    posterior = ExactPosterior(patch, hyperparameters)
+    root = posterior.inverse_factor()
+    errors, totals = np.empty((2, len(stretch_of)))
+    for stretch in np.unique(stretch_of):
+        rows = np.flatnonzero(stretch_of == stretch)
+        columns = root[rows[0] :, rows]
+        covariance = np.linalg.inv(columns.T @ columns)  # of the stretch, given all the others
+        errors[rows], totals[rows] = covariance @ posterior.alpha[rows], covariance.diagonal()
+    noise = patch.weights[present] ** -2.0 + (patch.factors[present] ** 2).sum(axis=1)
+    slope = np.linalg.norm(posterior.slopes(patch.points[present])[1], axis=1)
+    return np.array([errors**2, np.maximum(totals - noise, 0.0), noise, slope])

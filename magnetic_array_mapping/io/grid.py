@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,11 +30,16 @@ class Grid:
     height: float
     mean: Floats
     variance: Floats
-    known: Bools
+    information: Floats
+    """The share of the prior variance that the data remove."""
     field_range: tuple[float, float]
     """The field (uT) at the two ends of the colour scale."""
     std_range: tuple[float, float]
     """From zero to the standard deviation far from all readings (uT)."""
+
+    @cached_property
+    def known(self) -> Bools:
+        return self.information >= FieldMap.KNOWN
 
     def known_points(self) -> Floats:
         """(n, 3) centres of the known cells, in the order of `mean[known]`."""
@@ -104,8 +110,8 @@ class _Slices:
         self._prior_std = prior_variance**0.5
         self._mean = np.full((len(heights), *shape), self._prior_mean)
         self._variance = np.full_like(self._mean, prior_variance)
-        self._known = np.zeros(self._mean.shape, dtype=bool)
-        self._stale = np.ones_like(self._known)
+        self._information = np.zeros_like(self._mean)
+        self._stale = np.ones(self._mean.shape, dtype=bool)
 
     def reuse(self, earlier: Grid, changed_boxes: Floats) -> None:
         """Take the first slice's height from `earlier`, and its cells outside the boxes."""
@@ -116,7 +122,7 @@ class _Slices:
         for layer, kept in [
             (self._mean, earlier.mean),
             (self._variance, earlier.variance),
-            (self._known, earlier.known),
+            (self._information, earlier.information),
         ]:
             np.copyto(layer[0][new], kept[old], where=~stale[new])
 
@@ -128,12 +134,12 @@ class _Slices:
             near = is_near(points)
             if near.any():
                 at = level[near], row[near], column[near]
-                self._mean[at], self._variance[at] = self._map.predict(points[near])
-                self._known[at] = self._map.information(self._variance[at]) >= self._map.KNOWN
+                layers = self._map.layers(points[near])
+                self._mean[at], self._variance[at], self._information[at] = layers
         return [self._grid(level) for level in range(len(self._heights))]
 
     def _grid(self, level: int) -> Grid:
-        mean, known = self._mean[level], self._known[level]
+        mean, known = self._mean[level], self._information[level] >= FieldMap.KNOWN
         low, high = self._settings.range or _automatic_range(
             mean[known], self._prior_mean, self._prior_std
         )
@@ -143,7 +149,7 @@ class _Slices:
             height=float(self._heights[level]),
             mean=mean,
             variance=self._variance[level],
-            known=known,
+            information=self._information[level],
             field_range=(low, high),
             std_range=(0.0, self._prior_std),
         )

@@ -40,7 +40,6 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
     title = f"Magnetic map (line: {path_name}, grey: unknown)"
     sheet = Sheet(2 * len(heights) // columns, columns, plan.inches, title)
     for floor, grid in enumerate(grids):
-        information = field_map.information(grid.variance)
         path = _path_points(plan, positions, breaks, nearest_floor == floor)
         std_scale = PowerNorm(0.5, *grid.std_range)  # or all mapped floor would be one colour
         layers = [
@@ -59,7 +58,7 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
                 aspect="auto",
                 interpolation="spline16",
             )
-            _cover_unknown(axes, grid, plan, information)
+            _cover_unknown(axes, grid, plan)
             _draw_path(axes, plan, path, ink, grid)
             plan.frame(axes)
             sheet.colour_bar(index, image, "µT", _clipped_ends(values[grid.known], scale))
@@ -99,10 +98,10 @@ def _clipped_ends(values: Floats, scale: Normalize) -> str:
     return ["neither", "min", "max", "both"][below + 2 * above]
 
 
-def _cover_unknown(axes: Axes, grid: Grid, plan: Plan, information: Floats) -> None:
+def _cover_unknown(axes: Axes, grid: Grid, plan: Plan) -> None:
     """A contour gives the known area a smooth edge, where a mask would show the coarse cells."""
     axes.set_facecolor(_UNKNOWN_COLOUR)
-    padded = np.pad(information, 1)  # out to the image's edge
+    padded = np.pad(grid.information, 1)  # out to the image's edge
     left, _, bottom, _ = _extent(grid, plan)
     x = left + (np.arange(padded.shape[1]) - 0.5) * grid.resolution
     y = bottom + (np.arange(padded.shape[0]) - 0.5) * grid.resolution

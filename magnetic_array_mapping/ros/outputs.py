@@ -70,7 +70,7 @@ class Outputs:
             return
         frame, grid = self._last
         header = self._header(frame)
-        unknown = replace(grid, known=np.zeros_like(grid.known))
+        unknown = replace(grid, information=np.zeros_like(grid.information))
         self._last, self._put_off = None, {}
         self._publish_grids(header, unknown, 0.0)
         self._legend.publish(empty_legend(header))

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import MappingError
 from ..frame_table import GrowingTable
 from ..limits import MAX_COORDINATE, MAX_FIELD, MAX_READINGS, MAX_SENSORS
@@ -80,7 +80,7 @@ class Collector:
             self._starts_recording = False
 
     def _keyframes(
-        self, frames: Frames, rows: Floats, quaternions: Floats, values: Floats, present: Bools
+        self, frames: Frames, rows: Ints, quaternions: Floats, values: Floats, present: Bools
     ) -> Keyframes:
         pose = self._settings.pose
         reported = None if frames.covariances is None else frames.covariances[rows]
@@ -123,7 +123,7 @@ class Collector:
         count, sensors = len(frames), len(frames.offsets)
         if not 0 < sensors <= MAX_SENSORS:
             raise MappingError(f"The array has {sensors} sensors; give 1 to {MAX_SENSORS}.")
-        shapes = {
+        shapes: dict[str, list[tuple[int, ...]]] = {
             "positions": [(count, 3)],
             "offsets": [(sensors, 3)],
             "readings": [(count, sensors, 3), (count, sensors)],
@@ -139,13 +139,14 @@ class Collector:
         if self.frame_id not in (None, frames.frame_id):
             raise MappingError(
                 f"The map is in the frame '{self.frame_id}', but new poses are in "
-                f"'{frames.frame_id}'. If both mean the same, set map_frame to one name."
+                f"'{frames.frame_id}'. Record all inputs in one frame, or set map_frame to one "
+                "that tf links them to."
             )
 
     def _valid_readings(self, frames: Frames, values: Floats) -> Bools:
         present = np.isfinite(values) & np.isfinite(frames.offsets).all(axis=1)
         self._tally.drop("readings", "missing", np.count_nonzero(~present))
-        checks = {"out_of_range": np.abs(values) > MAX_FIELD}
+        checks: dict[str, Any] = {"out_of_range": np.abs(values) > MAX_FIELD}
         axes = frames.readings.reshape(*values.shape, -1)
         if axes.shape[2] == 3:
             checks["all_zero"] = (axes[..., 0] == 0) & (axes[..., 1] == 0) & (axes[..., 2] == 0)
@@ -171,7 +172,7 @@ class Collector:
 
 def _unit_quaternions(frames: Frames) -> tuple[Floats, Bools]:
     """The quaternions at length one, and which frames have a usable pose."""
-    has_pose = (np.abs(frames.positions) <= MAX_COORDINATE).all(axis=1)
+    has_pose = np.abs(frames.positions).max(axis=1) <= MAX_COORDINATE
     if frames.quaternions is None:
         return np.tile([0.0, 0.0, 0.0, 1.0], (len(frames), 1)), has_pose
     with np.errstate(all="ignore"):

@@ -9,8 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from .keyframes import Keyframes
 
 CONTEXT = 100  # keyframes before a new one that the tests want to see
@@ -50,7 +51,7 @@ def screen(keyframes: Keyframes) -> Screening:
     return Screening(used & ~faults["clipped"], int(is_glitch.sum()), faults)
 
 
-def _stuck(raw: Floats, positions: Floats, rows: Floats) -> Bools:
+def _stuck(raw: NDArray[np.float32], positions: Floats, rows: Ints) -> Bools:
     """Runs of the very same reading while the array travels."""
     is_stuck = np.zeros(len(raw), dtype=bool)
     steps = np.abs(np.diff(raw, axis=0)) @ np.ones(3)
@@ -87,7 +88,7 @@ def _spikes(values: Floats) -> Bools:
     return is_spike
 
 
-def _clipped(raw: Floats) -> Bools:
+def _clipped(raw: NDArray[np.float32]) -> Bools:
     """Readings piled up at the very end of an axis' range."""
     is_clipped = np.zeros(len(raw), dtype=bool)
     for axis in np.ascontiguousarray(raw.T) if len(raw) else ():
@@ -100,7 +101,7 @@ def _clipped(raw: Floats) -> Bools:
     return is_clipped
 
 
-def _pinned_axes(raw: Floats, used: Bools) -> Bools:
+def _pinned_axes(raw: NDArray[np.float32], used: Bools) -> Bools:
     """(m,) sensors with an axis that never changes, while it does on most other sensors."""
     low = np.where(used[..., None], raw, np.inf).min(axis=0)
     high = np.where(used[..., None], raw, -np.inf).max(axis=0)

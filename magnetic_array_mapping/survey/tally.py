@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 from collections import Counter
-from typing import Literal
+from typing import Literal, SupportsInt
 
 Unit = Literal["messages", "rows", "poses", "frames", "readings"]
 
@@ -20,7 +20,7 @@ class Tally:
         self._dropped: Counter[tuple[str, str]] = Counter()
         self._warnings: dict[str, str] = {}
 
-    def drop(self, unit: Unit, reason: str, count: int = 1) -> None:
+    def drop(self, unit: Unit, reason: str, count: SupportsInt = 1) -> None:
         """`reason` is a short fixed snake_case name, such as "tracking_gap"."""
         if count:
             with self._lock:
@@ -39,6 +39,11 @@ class Tally:
             self._warnings[key or message] = message
         if is_new:
             logger.warning(message)
+
+    def withdraw(self, key: str) -> None:
+        """Forget a warning that no longer holds."""
+        with self._lock:
+            self._warnings.pop(key, None)
 
     def dropped(self) -> dict[str, dict[str, int]]:
         """Counts by unit, then by reason."""

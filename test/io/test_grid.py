@@ -27,9 +27,9 @@ def test_cells_hold_the_field_at_their_centres(shift):
 def test_skipping_far_cells_changes_nothing_and_the_margin_holds_all_that_is_known():
     field_map = corner_map()
     grid = GridSampler(COARSE).sample(field_map)
-    mean, variance = field_map.predict(grid.points(np.ones_like(grid.known)))
+    mean, _, information = field_map.layers(grid.points(np.ones_like(grid.known)))
     np.testing.assert_allclose(grid.mean.ravel(), mean, atol=0.035)
-    np.testing.assert_array_equal(grid.known.ravel(), field_map.information(variance) >= 0.05)
+    np.testing.assert_array_equal(grid.known.ravel(), information >= 0.05)
     assert grid.known[1:-1, 1:-1].sum() == grid.known.sum() > 0
 
 
@@ -50,8 +50,8 @@ def test_a_growing_map_is_predicted_only_where_it_changed(monkeypatch):
     mapper.add(survey([(0, 0), (-1, -1)], 15))  # moves the grid's origin along both axes
     field_map = mapper.update()
 
-    asked, predict = [], FieldMap.predict
-    monkeypatch.setattr(FieldMap, "predict", lambda m, p: asked.append(len(p)) or predict(m, p))
+    asked, layers = [], FieldMap.layers
+    monkeypatch.setattr(FieldMap, "layers", lambda m, p: asked.append(len(p)) or layers(m, p))
     grid = sampler.sample(field_map)
     incremental = sum(asked)
     fresh = GridSampler(COARSE).sample(field_map)

@@ -38,6 +38,9 @@ class BandFactor:
     def nbytes(self) -> int:
         return sum(inverse.nbytes + coupling.nbytes for inverse, coupling in self._steps)
 
+    def log_determinant(self) -> float:
+        return -2 * float(sum(np.log(inverse.diagonal()).sum() for inverse, _ in self._steps))
+
     def forward(self, values: Floats) -> Floats:
         """L^-1 values, in place."""
         for span, (inverse, coupling) in zip(self._spans, self._steps, strict=True):
@@ -67,4 +70,6 @@ def extend_covariance(inverse: Floats, coupling: Floats, later: Floats) -> Float
     """The joint covariance of one step's eliminated unknowns and the `later` ones."""
     gain = inverse.T @ coupling
     cross = -gain @ later
-    return np.block([[inverse.T @ inverse - cross @ gain.T, cross], [cross.T, later]])
+    own = inverse.T @ inverse - cross @ gain.T
+    # Rounding's asymmetric part would grow from step to step without bound.
+    return np.block([[(own + own.T) / 2, cross], [cross.T, later]])

@@ -18,6 +18,7 @@ _CHUNK_READINGS = 2048  # keeps a chunk's features in the processor's cache
 # What the data may hold on a function that a basis leaves out. The mean just outside the data errs
 # by about half its root, times signal_std.
 _NEGLIGIBLE_INFORMATION = 3e-5
+_NEGLIGIBLE_IN_SKETCH = 3e-3
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Space:
 
     origin: Floats
     hyperparameters: Hyperparameters
+    is_sketch: bool = False
+    """Faithful only at the readings, which takes smaller bases and halos."""
 
     def scaled(self, points: Floats) -> Floats:
         return (points - self.origin) / self.hyperparameters.length_scale
@@ -66,7 +69,8 @@ class Cell:
         self.high = space.scaled(by_axis.max(axis=1))
         signal_variance = space.hyperparameters.signal_std**2
         self.signal_to_noise = float(np.vdot(evidence.weights, evidence.weights)) * signal_variance
-        self.tolerance = max(_NEGLIGIBLE_INFORMATION / (self.signal_to_noise + 100), 1e-13)
+        negligible = _NEGLIGIBLE_IN_SKETCH if space.is_sketch else _NEGLIGIBLE_INFORMATION
+        self.tolerance = max(negligible / (self.signal_to_noise + 100), 1e-13)
         self._summary: Summary | None = None
 
     def joined(self, later: Cell) -> Cell:

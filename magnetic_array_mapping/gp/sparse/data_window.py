@@ -50,6 +50,9 @@ class DataWindow:
         mean[scattered], variance[scattered] = direct[0] / signal_std, direct[1] / signal_std**2
         return mean, np.maximum(variance, 0.0)
 
+    def log_likelihood(self) -> float:
+        return self._exact.log_likelihood()
+
     def gram(self, columns: Sequence[Columns], width: int) -> Floats:
         return self._exact.gram(Columns.join(columns), width)
 

@@ -55,8 +55,10 @@ class SparsePosterior:
         self._regions, self._factors = regions, factors
 
     @classmethod
-    def fit(cls, evidence: Evidence, hyperparameters: Hyperparameters) -> SparsePosterior:
-        space = Space(evidence.centres[0].copy(), hyperparameters)
+    def fit(
+        cls, evidence: Evidence, hyperparameters: Hyperparameters, is_sketch: bool = False
+    ) -> SparsePosterior:
+        space = Space(evidence.centres[0].copy(), hyperparameters, is_sketch)
         cells = space.cells(evidence, np.arange(len(evidence)))
         every = list(cells.values())
         jobs = Planner(every, halo_for(every)).jobs(EVERYWHERE)
@@ -80,6 +82,14 @@ class SparsePosterior:
             near = [cells[key] for key in around if key in cells]  # type: ignore[index]
             posterior = posterior._solved(box * 1.0, Planner(near, halo).jobs(box * 1.0))
         return posterior
+
+    def evidence_near(self, points: Floats, most: int) -> Evidence | None:
+        """Up to `most` frames of the cells around the points."""
+        steps = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+        keys = np.unique((self.space.keys(points)[:, None] + steps).reshape(-1, 3), axis=0)
+        near = [self.cells[key].evidence for key in map(tuple, keys.tolist()) if key in self.cells]
+        stride = 1 + sum(map(len, near)) // most
+        return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
     def changed_boxes(self, earlier: SparsePosterior) -> Floats | None:
         """(k, 2, 3) in metres, outside which both predict the same; None if unrelated."""

@@ -40,7 +40,7 @@ class Regions:
         hit = _overlaps(self.boxes, box)
         boxes = [self.boxes[~hit]]
         owners = [window for window, is_hit in zip(self.windows, hit, strict=True) if not is_hit]
-        for index in np.flatnonzero(hit):
+        for index in np.flatnonzero(hit).tolist():
             for rest in _subtract(self.boxes[index], box):
                 boxes.append(rest[None])
                 owners.append(self.windows[index])
@@ -68,7 +68,7 @@ class Regions:
         faces = faces_of(self.boxes)
         around = np.array([points.min(axis=0) - BLEND, points.max(axis=0) + BLEND])
         pieces: dict[Window, list[tuple[Ints, Floats, Floats]]] = {}
-        for k in np.flatnonzero(_overlaps(faces, around)):
+        for k in np.flatnonzero(_overlaps(faces, around)).tolist():
             low, high = faces[k]
             rows = order[slice(*np.searchsorted(along, [low[0] - BLEND, high[0] + BLEND]))]
             rows = rows[((points[rows] > low - BLEND) & (points[rows] < high + BLEND)).all(axis=1)]

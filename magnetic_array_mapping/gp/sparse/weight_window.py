@@ -58,8 +58,13 @@ class WeightWindow:
 
         self._factor: BandFactor | None = None
         factor, information = self._factorise()
-        weights = factor.backward(factor.forward(information.ravel()))
-        self._weights = weights.reshape(information.shape)
+        whitened = factor.forward(information.ravel())
+        self._log_likelihood = float(whitened @ whitened - factor.log_determinant()) / 2
+        self._weights = factor.backward(whitened).reshape(information.shape)
+
+    def log_likelihood(self) -> float:
+        """Of the evidence, over that of noise alone."""
+        return self._log_likelihood
 
     @property
     def nbytes(self) -> int:
