@@ -17,6 +17,7 @@ from ..settings import Settings
 from ..survey.frames import Frames
 from ..survey.tally import Tally
 from .backlog import Backlog
+from .continuing import calibration_advice
 from .faults import Faults
 from .repeats import RepeatFilter
 from .schedule import Schedule
@@ -144,6 +145,8 @@ class Worker:
 
     def _begin(self, tally: Tally, loaded: FieldMap | None) -> None:
         resume = None if self._settings.storage.serve_only else loaded
+        if resume is not None and (advice := calibration_advice(resume, self._calibration)):
+            tally.warn(advice)
         self._mapper = Mapper(self._settings, self._calibration, tally, resume)
         self._repeats = RepeatFilter(tally, resume.keyframes if resume else None)
         self._sampler = GridSampler(self._settings.grid)
