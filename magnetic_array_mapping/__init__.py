@@ -4,12 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import build_map
+    from .api import build_map, evaluate_map
     from .errors import MappingError
     from .field_map import FieldMap
     from .io.map_file import load_map
     from .io.map_folder import save_map
-    from .io.scoring import evaluate_map
     from .mapper import Mapper
     from .settings import Settings
     from .survey.frames import Frames
@@ -35,7 +34,7 @@ _MODULE_OF = {
     "MappingError": "errors",
     "Settings": "settings",
     "build_map": "api",
-    "evaluate_map": "io.scoring",
+    "evaluate_map": "api",
     "load_map": "io.map_file",
     "save_map": "io.map_folder",
 }

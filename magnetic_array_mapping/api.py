@@ -1,26 +1,52 @@
-"""The Python API: what `magmap build` does, as one function."""
+"""The Python API: what `magmap build` and `magmap evaluate` do, as one function each."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
+from .errors import MappingError
+from .evaluation import Evaluation, evaluate_frames
 from .field_map import FieldMap
 from .io.calibration_file import load_calibration
 from .io.inputs import AnyPath, read_inputs
 from .mapper import Mapper
 from .settings import Settings
+from .survey.calibration import Calibration
+from .survey.tally import Tally
 
 
 def build_map(
     inputs: AnyPath | Iterable[AnyPath], settings: Settings | Mapping[str, Any] | None = None
 ) -> FieldMap:
     """Map bags or CSV surveys. `settings` may be a dict, such as {"method": "gp"}."""
-    if not isinstance(settings, Settings):
-        settings = Settings().updated(settings or {})
-    file = settings.calibration_file
-    mapper = Mapper(settings, load_calibration(Path(file)) if file else None)
+    settings, calibration = _prepared(settings)
+    mapper = Mapper(settings, calibration)
     for frames in read_inputs(inputs, settings, mapper.tally):
         mapper.add(frames)
     return mapper.finish()
+
+
+def evaluate_map(
+    field_map: FieldMap,
+    inputs: AnyPath | Iterable[AnyPath],
+    settings: Settings | Mapping[str, Any] | None = None,
+) -> Evaluation:
+    """The map's errors on every reading of bags or CSV surveys, read as `settings` say."""
+    settings, calibration = _prepared(settings)
+    tally, built_with = Tally(), field_map.settings.calibration_file
+    if built_with and calibration is None:
+        tally.warn(
+            f"The map was built with the calibration {built_with}, and this recording gets none. "
+            "Set calibration_file unless its readings are calibrated already."
+        )
+    return evaluate_frames(field_map, read_inputs(inputs, settings, tally), calibration, tally)
+
+
+def _prepared(settings: Settings | Mapping[str, Any] | None) -> tuple[Settings, Calibration | None]:
+    if settings is None or isinstance(settings, Mapping):
+        settings = Settings().updated(settings or {})
+    if not isinstance(settings, Settings):
+        raise MappingError('Give the settings as a dict, such as {"method": "gp"}, or as Settings.')
+    file = settings.calibration_file
+    return settings, load_calibration(file) if file else None

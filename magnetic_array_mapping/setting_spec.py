@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -45,9 +46,11 @@ class SettingSpec:
 
     def check(self, name: str, value: Any) -> Any:
         """The value in its proper type. None, "" and [] stand for the default."""
-        if value is None or (hasattr(value, "__len__") and len(value) == 0):
-            return self.default
         try:
+            if getattr(value, "shape", None) == ():  # a NumPy scalar
+                value = value.item()
+            if value is None or (hasattr(value, "__len__") and len(value) == 0):
+                return self.default
             return self._convert(value)
         except (TypeError, ValueError, OverflowError):
             shown = repr(value) if len(repr(value)) <= 80 else repr(value)[:77] + "..."
@@ -87,6 +90,7 @@ class SettingSpec:
         return number
 
     def _text(self, value: Any) -> str:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
         if not isinstance(value, str) or (self.choices and value not in self.choices):
             raise ValueError
         return value

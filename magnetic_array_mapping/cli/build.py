@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
     save_map(field_map, arguments.output, overwrite=arguments.force, grid=settings.grid)
     print(_summary(field_map.report))
     print(f"Wrote {arguments.output}. To fix what was learned, paste under ros__parameters:")
-    print(yaml.safe_dump(field_map.report["parameters"], sort_keys=False), end="")
+    parameters = yaml.safe_dump(field_map.report["parameters"], sort_keys=False)
+    print(textwrap.indent(parameters, "    "), end="")  # as deep as a parameter file has them
 
 
 def _summary(report: dict[str, Any]) -> str:

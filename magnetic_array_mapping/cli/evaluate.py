@@ -7,12 +7,12 @@ import json
 import logging
 from pathlib import Path
 
+from ..api import evaluate_map
 from ..errors import MappingError
 from ..io.atomic import check_output
 from ..io.map_file import load_map, map_file
 from ..io.map_folder import RESIDUALS_NAME
 from ..io.residual_plot import draw_residuals
-from ..io.scoring import evaluate_map
 from .options import add_settings_arguments, settings_from
 
 logger = logging.getLogger("magnetic_array_mapping")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 
 from ..errors import MappingError
@@ -22,7 +23,10 @@ def read_inputs(
     paths: AnyPath | Iterable[AnyPath], settings: Settings, tally: Tally, need_poses: bool = True
 ) -> Iterator[Frames]:
     """The frames of all inputs, in order and streamed."""
-    found = [Path(path) for path in ([paths] if isinstance(paths, (str, PathLike)) else paths)]
+    given = [paths] if isinstance(paths, (str, PathLike)) else paths
+    found = [Path(expanduser(path)) for path in given]
+    if not found:
+        raise MappingError("The list of inputs is empty. Give a bag or a CSV survey.")
     for path in found:
         if not path.exists():
             raise MappingError(f"{path} does not exist. Give a bag or a CSV survey.")
