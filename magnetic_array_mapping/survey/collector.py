@@ -73,6 +73,11 @@ class Collector:
         frames = replace(frames, offsets=np.nan_to_num(frames.offsets, posinf=0.0, neginf=0.0))
         radius = float(np.linalg.norm(frames.offsets, axis=1).max())
         rows = rows[self._selector.select(frames.positions[rows], quaternions[rows], radius)]
+        if (self.keyframe_count + len(rows)) * len(frames.offsets) > MAX_READINGS:
+            raise MappingError(
+                f"A map holds at most {MAX_READINGS:,} readings. Raise keyframe.distance, or map "
+                "the site in parts."
+            )
         if len(rows):
             self._append(
                 self._keyframes(frames, rows, quaternions[rows], values[rows], present[rows])
@@ -107,11 +112,6 @@ class Collector:
         )
 
     def _append(self, keyframes: Keyframes) -> None:
-        if (self.keyframe_count + len(keyframes)) * keyframes.present.shape[1] > MAX_READINGS:
-            raise MappingError(
-                f"A map holds at most {MAX_READINGS:,} readings. Raise keyframe.distance, or map "
-                "the site in parts."
-            )
         if self._table is None:
             self._table = GrowingTable(keyframes)
         else:
