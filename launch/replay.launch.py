@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 
@@ -25,7 +25,16 @@ def player(context):
     command += ["--rate", LaunchConfiguration("rate")]
     if IfCondition(LaunchConfiguration("loop")).evaluate(context):
         command.append("--loop")
-    return [ExecuteProcess(cmd=command, output="screen")]
+    return [ExecuteProcess(cmd=command, output="screen", on_exit=after_playing)]
+
+
+def after_playing(event, context):
+    if context.is_shutdown:
+        return None
+    if event.returncode:  # the mapper would wait for ever
+        advice = "ros2 bag play failed; see its message above. magmap build also reads bags."
+        return [LogInfo(msg=advice), Shutdown()]
+    return LogInfo(msg="The bag has ended. Ctrl-C saves the map.")
 
 
 def generate_launch_description():

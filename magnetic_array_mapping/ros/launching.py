@@ -5,13 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from ..errors import MappingError
 from ..io.config import node_sections
 
 PACKAGE = "magnetic_array_mapping"
@@ -42,6 +43,9 @@ def _nodes(context: Any) -> list[Node]:
     def value(name: str) -> str:
         return str(LaunchConfiguration(name).perform(context))
 
+    shows_rviz = IfCondition(LaunchConfiguration("rviz"))
+    if shows_rviz.evaluate(context) and "rviz2" not in get_packages_with_prefixes():
+        raise MappingError("RViz is not installed. Install the package rviz2, or add rviz:=false.")
     # Read here, as launch_ros would only warn of a missing file and go on with the defaults.
     params_file = Path(value("params_file")).expanduser()
     frames = [values.get("map_frame") for _, values in node_sections(params_file)]
@@ -49,14 +53,13 @@ def _nodes(context: Any) -> list[Node]:
     clock = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
     output = {"storage.directory": ParameterValue(LaunchConfiguration("output"), value_type=str)}
     return [
-        # First, as launch leaves the processes before it running if RViz is not installed.
         Node(
             package="rviz2",
             executable="rviz2",
             namespace=value("namespace"),
             arguments=["-d", str(_config("magnetic_map.rviz")), "-f", str(fixed_frame)],
             parameters=[clock],
-            condition=IfCondition(LaunchConfiguration("rviz")),
+            condition=shows_rviz,
         ),
         Node(
             package=PACKAGE,

@@ -15,6 +15,7 @@ from sensor_msgs.msg import PointCloud2
 from magnetic_array_mapping import load_map
 from magnetic_array_mapping.simulation.bag import write_bag
 
+from .rig import TIMEOUT
 from .scene import FRAMES, drive, error_along_path
 
 PACKAGE = "magnetic_array_mapping"
@@ -58,6 +59,20 @@ def test_the_replay_launch_maps_a_bag(rig):
     rig.wait(lambda: int(rig.status.get("keyframes", 0)) > 0.9 * FRAMES)
     rig.stop()
     assert error_along_path(load_map(rig.map_folder)) < 2
+
+
+def test_the_replay_launch_ends_if_the_bag_cannot_be_played(rig):
+    (rig.folder / "bag").write_text("not a bag")
+    launch(rig, "replay.launch.py", f"bag:={rig.folder / 'bag'}")
+    rig.process.wait(TIMEOUT)
+    assert "ros2 bag play failed" in rig.log
+
+
+def test_a_missing_rviz_is_refused_with_the_remedy(rig):
+    if "rviz2" in pytest.importorskip("ament_index_python").get_packages_with_prefixes():
+        pytest.skip("RViz is installed")
+    launch(rig, "demo.launch.py", "rviz:=true")
+    assert "add rviz:=false" in rig.refusal()
 
 
 def test_the_simulated_robot_feeds_the_mapper_without_launch(rig):
