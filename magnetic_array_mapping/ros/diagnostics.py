@@ -133,6 +133,7 @@ class Diagnostics:
             values |= {name: report.get(name, "") for name in ("solver", "converged", "rounds")}
             values |= {name: f"{value:.4g}" for name, value in report["hyperparameters"].items()}
             values["poses_refined"] = progress.shown.refined
+            values["pose_errors"] = report.get("refinement", {}).get("errors", "")
         for unit, reasons in tally.dropped().items():
             values |= {f"dropped.{unit}.{reason}": count for reason, count in reasons.items()}
         return values | {f"warning.{n}": text for n, text in enumerate(tally.warnings(), start=1)}

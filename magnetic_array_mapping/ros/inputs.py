@@ -52,11 +52,12 @@ class Inputs:
         if now < self._last_time - _JUMP:
             self._node.get_logger().info("The clock jumped back; a new recording begins.")
             self.intake.reset()
-        self._last_time = now
+        # Ages are in wall time, which overstates them in a slowed or paused replay.
+        earliest, self._last_time = min(self._last_time, now), now
         arrivals = [arrival for topic in self._topics for arrival in topic.take()]
         arrivals += self._tf.take() if self._tf else ()
         for arrival in sorted(arrivals, key=attrgetter("wall_time")):
-            arrival.handler(arrival.message, max(0.0, now - (wall_now - arrival.wall_time)))
+            arrival.handler(arrival.message, max(earliest, now - (wall_now - arrival.wall_time)))
 
     def pop(self, flush: bool = False) -> list[Frames]:
         """The frames whose pose has come. They wait in ROS time, so a paused replay loses none."""

@@ -15,6 +15,7 @@ import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
@@ -29,6 +30,11 @@ from .scene import KERNEL
 
 TIMEOUT = 180.0  # seconds; only a failing test waits this long
 NODE = [sys.executable, "-m", "magnetic_array_mapping.ros.node"]
+SERVICES = dict.fromkeys(("save", "reset", "pause", "resume"), Trigger) | {
+    "describe_parameters": DescribeParameters,
+    "get_parameters": GetParameters,
+    "set_parameters": SetParameters,
+}
 _numbers = itertools.count()
 
 
@@ -52,6 +58,11 @@ class Rig:
         self.node = rclpy.create_node("rig", namespace=self.namespace, context=self._context)
         self._executor.add_node(self.node)
         self._publishers = {}
+        # Made early: a busy server drops its answer to a client that it has not yet discovered.
+        self._clients = {
+            name: self.node.create_client(service_class, f"magnetic_mapper/{name}")
+            for name, service_class in SERVICES.items()
+        }
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
     def start(self, parameters=(), *words, defaults=None):
@@ -121,12 +132,11 @@ class Rig:
         self.node.destroy_subscription(subscription)
         return messages[-1]
 
-    def call(self, service, request=None, service_class=Trigger):
-        client = self.node.create_client(service_class, f"magnetic_mapper/{service}")
+    def call(self, service, request=None):
+        client = self._clients[service]
         self.wait(client.service_is_ready)
-        future = client.call_async(request or service_class.Request())
+        future = client.call_async(request or Trigger.Request())
         self.wait(future.done)
-        self.node.destroy_client(client)
         return future.result()
 
     def connect(self, topics, qos=5000):
@@ -168,6 +178,17 @@ def pose_stamped(frames, row):
     quaternion = np.eye(4)[3] if frames.quaternions is None else frames.quaternions[row]
     pose = pose_message(frames.positions[row], quaternion)
     return PoseStamped(header=header(frames, row, "map"), pose=pose)
+
+
+def with_covariance(message_class, frames, row):
+    """The frames' own covariance, or else 0.02 m on each axis."""
+    message = message_class(header=header(frames, row, "map"))
+    message.pose.pose = pose_stamped(frames, row).pose
+    usual = np.diag([4e-4] * 3 + [0.0] * 3)
+    message.pose.covariance = (
+        usual if frames.covariances is None else frames.covariances[row]
+    ).ravel()
+    return message
 
 
 def array_cloud(frames, row):

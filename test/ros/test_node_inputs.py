@@ -20,7 +20,7 @@ from magnetic_array_mapping.ros.map_messages import time_message
 from magnetic_array_mapping.ros.outputs import LATCHED
 from magnetic_array_mapping.simulation.paths import Path
 
-from .rig import NODE, array_cloud, header, pose_stamped
+from .rig import NODE, array_cloud, header, pose_stamped, with_covariance
 from .scene import FRAMES, OFFSETS, drive, error_along_path, part
 
 LAYOUT = {
@@ -37,13 +37,6 @@ def field_message(frames, row, sensor):
     message = MagneticField(header=header(frames, row, f"mag{sensor}"))
     vector = message.magnetic_field
     vector.x, vector.y, vector.z = (frames.readings[row, sensor] * 1e-6).tolist()
-    return message
-
-
-def with_covariance(message_class, frames, row, variance=4e-4):
-    message = message_class(header=header(frames, row, "map"))
-    message.pose.pose = pose_stamped(frames, row).pose
-    message.pose.covariance = np.diag([variance] * 3 + [0.0] * 3).ravel()
     return message
 
 
@@ -105,7 +98,7 @@ def test_unstamped_arrays_take_the_simulated_time_of_their_receipt(rig):
     rig.wait_for(readings_used=6)
     rig.stop()
     keyframes = load_map(rig.map_folder).keyframes
-    assert frames.times[40] < keyframes.times[0] <= frames.times[50]
+    assert keyframes.times[0] == pytest.approx(frames.times[50], abs=0.002)
     assert keyframes.magnitudes[0] == pytest.approx(np.linalg.norm(frames.readings[50], axis=1))
 
 

@@ -14,12 +14,10 @@ from visualization_msgs.msg import MarkerArray
 
 from magnetic_array_mapping import Settings, build_map, load_map
 from magnetic_array_mapping.io.inputs import read_inputs
-from magnetic_array_mapping.simulation.board import record
-from magnetic_array_mapping.simulation.paths import square_laps, with_independent_errors
 from magnetic_array_mapping.survey.tally import Tally
 
 from .rig import cloud_points, cloud_rows, grid_cells
-from .scene import FIELD, FRAMES, OFFSETS, drive
+from .scene import FIELD, FRAMES, drive
 
 
 def test_published_cells_match_the_true_field_on_an_asymmetric_map(rig):
@@ -65,25 +63,6 @@ def test_published_cells_match_the_true_field_on_an_asymmetric_map(rig):
     labels = [marker.text for marker in rig.latest(MarkerArray, "magnetic_map/legend").markers]
     assert f"{ends['field_low']:.1f}" in labels
     rig.stop()
-
-
-def test_the_published_path_is_the_corrected_one(rig):
-    rng = np.random.default_rng(3)
-    truth = square_laps(1.5, 3, 200)
-    reported = with_independent_errors(truth, rng, (0.05, 0.05, 0.0))
-    frames = record(FIELD, truth, rng, reported, 2 * OFFSETS)
-    rig.start({"refine_poses": True, "pose.position_std": [0.05, 0.05, 0], "keyframe.distance": 0})
-    rig.connect_array()
-    rig.send(replace(frames, times=frames.times + 100))
-    rig.wait_for(keyframes=200, settled=True, poses_refined=True)
-
-    stamp = rig.latest(OccupancyGrid, "magnetic_map").header.stamp
-    path = rig.latest(Path, "magnetic_map/path", lambda message: message.header.stamp == stamp)
-    stamps = np.array([p.header.stamp.sec + p.header.stamp.nanosec / 1e9 for p in path.poses])
-    rows = np.rint((stamps - 100) * 10).astype(int)
-    published = np.array([[p.pose.position.x, p.pose.position.y, 0] for p in path.poses])
-    error = np.std(published - truth.positions[rows])
-    assert error < 0.5 * np.std(reported.positions - truth.positions)
 
 
 def test_the_floor_recording_published_live_gives_the_map_of_magmap_build(rig, real_data):

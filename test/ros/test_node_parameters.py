@@ -19,7 +19,7 @@ from .test_config import CONFIG
 
 def set_parameter(rig, name, value):
     request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
-    return rig.call("set_parameters", request, SetParameters).results[0]
+    return rig.call("set_parameters", request).results[0]
 
 
 def test_every_parameter_is_described_and_takes_whole_numbers(rig):
@@ -32,14 +32,14 @@ def test_every_parameter_is_described_and_takes_whole_numbers(rig):
     )
     request = DescribeParameters.Request(names=list(SPECS))
     rig.wait_for_news()
-    descriptors = rig.call("describe_parameters", request, DescribeParameters).descriptors
+    descriptors = rig.call("describe_parameters", request).descriptors
     for spec, descriptor in zip(SPECS.values(), descriptors, strict=True):
         ranges = [*descriptor.floating_point_range, *descriptor.integer_range]
         assert descriptor.description == spec.description
         assert descriptor.additional_constraints == spec.accepts()
         assert [(r.from_value, r.to_value) for r in ranges] == [spec.bounds] * bool(spec.bounds)
     request = GetParameters.Request(names=["pose.max_gap", "array.position"])
-    gap, position = rig.call("get_parameters", request, GetParameters).values
+    gap, position = rig.call("get_parameters", request).values
     assert (gap.double_value, list(position.double_array_value)) == (2.0, [1.0, 0.5, 1e-5])
     rig.stop()
 

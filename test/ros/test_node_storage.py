@@ -34,7 +34,7 @@ def test_pause_resume_save_and_reset(rig):
     rig.wait_for(dropped__frames__paused=5, message="Paused")
     assert rig.call("resume").success
     rig.send(part(frames, 45, FRAMES))
-    rig.wait_for(frames_received=FRAMES)
+    rig.wait_for(frames_posed=FRAMES)
 
     answer = rig.call("save")
     assert (answer.success, answer.message) == (True, f"Saved to {rig.map_folder}")
@@ -60,7 +60,7 @@ def test_a_signal_ends_the_node_cleanly_with_the_map_saved(rig, numbers):
     rig.start({"grid.period": 3600, "storage.autosave_period": 0})
     rig.connect_array()
     rig.send(drive())
-    rig.wait_for(frames_received=FRAMES)
+    rig.wait_for(frames_posed=FRAMES)
     rig.stop(*numbers)
     saved = load_map(rig.map_folder)
     assert len(saved.keyframes) == FRAMES

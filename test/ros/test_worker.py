@@ -1,17 +1,30 @@
 """The solver's loop, stepped by hand. These need no ROS."""
 
 import signal
+from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from magnetic_array_mapping import Mapper, MappingError, Settings, load_map, save_map
 from magnetic_array_mapping.ros import signals as signals_module
 from magnetic_array_mapping.ros.backlog import Backlog
+from magnetic_array_mapping.ros.schedule import Schedule
 from magnetic_array_mapping.ros.signals import StopSignals
 from magnetic_array_mapping.ros.worker import Worker
 from magnetic_array_mapping.survey.tally import Tally
 
-from .scene import CORNERS, FRAMES, KERNEL, drive, error_along_path, part
+from .scene import (
+    CORNERS,
+    FRAMES,
+    KERNEL,
+    REFINING,
+    drive,
+    error_along_path,
+    laps,
+    part,
+    path_error,
+)
 
 
 class Display(list):
@@ -128,6 +141,28 @@ def test_a_map_built_offline_is_shown_at_once_and_continued_elsewhere(folder):
     worker.backlog.put_frames(drive(CORNERS + 1, start=900.0))
     worker.close()
     assert (saved_count(source), saved_count(folder)) == (FRAMES, 2 * FRAMES)
+
+
+@pytest.mark.parametrize("errors", ["independent", "drift"])
+def test_the_live_map_refines_new_poses_and_a_save_refines_them_all(folder, monkeypatch, errors):
+    monkeypatch.setattr(Schedule, "is_update_due", lambda *_: True)
+    monkeypatch.setattr(Schedule, "is_settling_due", lambda *_: False)
+    settings = Settings().updated({**KERNEL, **REFINING, "storage.directory": str(folder)})
+    frames, display = laps(errors), Display()
+    worker = Worker(settings, Tally(), display, StopSignals())
+    for start, stop in pairwise([0, *range(110, 201, 10)]):
+        worker.backlog.put_frames(part(frames, start, stop))
+        worker.step()
+    first, live = display[0], display[-1]
+    assert not worker.progress.is_settled
+    assert np.array_equal(live.path.positions[:110], first.path.positions)
+    assert path_error(live.path.positions) < 0.5 * path_error(frames.positions)
+
+    assert worker.save()[0]
+    offline = Mapper(settings)
+    offline.add(frames)
+    assert load_map(folder).path.positions == pytest.approx(offline.finish().path.positions)
+    assert not np.array_equal(display[-1].path.positions[:110], first.path.positions)
 
 
 def test_nothing_is_written_without_keyframes(folder):
