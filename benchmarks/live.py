@@ -1,7 +1,7 @@
 """The node under the board's full load, with the publisher on the same two cores. Simulated data.
 
 For half of the time the robot sweeps new floor, and then it circles on floor that it has mapped.
-Needs rclpy and Linux.
+Two short drives then end in a double Ctrl-C and in a fault of the solver. Needs rclpy and Linux.
 """
 
 from __future__ import annotations
@@ -13,13 +13,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid
+from std_srvs.srv import Trigger
 from threadpoolctl import threadpool_limits
 
 from magnetic_array_mapping import load_map
@@ -33,6 +36,10 @@ RATE, FRAMES_A_POSE = 500, 5
 SPEED, LANE = 1.0, 0.5  # metres a second, and metres
 CIRCUITS = 16  # so that keyframe.max_per_place is reached before the last quarter begins
 TIMEOUT = 300.0
+ENDING_SECONDS = 12.0
+SECOND_PRESS = 1.2  # seconds; the node takes a quicker one for an echo of the first
+
+Row = tuple[str, str, str]
 
 
 class Observer:
@@ -44,6 +51,8 @@ class Observer:
             (node.create_subscription(OccupancyGrid, "magnetic_map", print, LATCHED), self._map),
             (node.create_subscription(DiagnosticArray, "diagnostics", print, 10), self._status),
         ]
+        self._save = node.create_client(Trigger, "magnetic_mapper/save")
+        self.has_error = False
         self.status: dict[str, str] = {}
         self.maps: list[tuple[float, float]] = []  # arrival, and the newest keyframe's stamp
         self.samples: list[tuple[float, float, float, int]] = []  # time, lag, MB, keyframes
@@ -61,12 +70,24 @@ class Observer:
             time.sleep(0.1)
             self.poll()
 
+    def ask_to_save(self) -> None:
+        self._save.call_async(Trigger.Request())
+
+    def stop(self, presses: int) -> str:
+        """Press Ctrl-C, and say how the node ended."""
+        start = time.monotonic()
+        for press in range(presses):
+            time.sleep(press * SECOND_PRESS)
+            self._process.send_signal(signal.SIGINT)
+        return f"status {self._process.wait(TIMEOUT)} after {time.monotonic() - start:.1f} s"
+
     def _map(self, grid: Any, arrival: float) -> None:
         stamp = grid.info.map_load_time
         self.maps.append((arrival, stamp.sec + stamp.nanosec / 1e9))
 
     def _status(self, message: Any, arrival: float) -> None:
         status = self.status = {entry.key: entry.value for entry in message.status[0].values}
+        self.has_error |= message.status[0].level == DiagnosticStatus.ERROR
         pages = int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1])
         memory = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
         self.samples.append(
@@ -92,31 +113,45 @@ def route(seconds: float) -> tuple[paths.Path, float, float]:
     return paths.through(corners, round(seconds * RATE)), seconds / 2, max(width, height)
 
 
-def measure(seconds: float, folder: Path, assignments: list[str]) -> list[tuple[str, str, str]]:
-    path, sweep_seconds, side = route(seconds)
+@contextmanager
+def running(
+    side: float, folder: Path, assignments: list[str]
+) -> Iterator[tuple[SimulatedBoard, Observer]]:
+    """The node, ready for a board on a floor of this side."""
     rng = np.random.default_rng(0)
     field = DipoleField.under_floor(rng, (-1.0, -1.0), (side + 1, side + 1))
-    node = rclpy.create_node("benchmark")
+    namespace = f"/{folder.name}"  # so that nothing of an earlier run is heard
+    node = rclpy.create_node("benchmark", namespace=namespace)
     board = SimulatedBoard(node, field, rng, use_tf=False)
     command = [sys.executable, "-m", "magnetic_array_mapping.ros.node", "--ros-args"]
+    command += ["-r", f"__ns:={namespace}", "-r", "/diagnostics:=diagnostics"]
     for assignment in ["pose.topic=odom", f"storage.directory={folder}", *assignments]:
         command += ["-p", assignment.replace("=", ":=", 1)]
     with subprocess.Popen(command, stdout=sys.stderr) as process:
         try:
             observer = Observer(node, process)
             observer.wait(lambda: board.has_listener and observer.status)
-            start, cpu_before = time.time(), observer.cpu_seconds()
-            for count in board.drive(path, RATE, FRAMES_A_POSE):
-                if count % 50 == 0:
-                    observer.poll()
-            elapsed, cpu = time.time() - start, observer.cpu_seconds() - cpu_before
-            observer.wait(lambda: int(observer.status["frames_posed"]) == len(path), seconds=5)
-            stop = time.time()
-            process.send_signal(signal.SIGINT)
-            process.wait(TIMEOUT)
-            stopping = time.time() - stop
+            yield board, observer
         finally:
             process.kill()
+            node.destroy_node()
+
+
+def drive(board: SimulatedBoard, observer: Observer, path: paths.Path) -> None:
+    for count in board.drive(path, RATE, FRAMES_A_POSE):
+        if count % 50 == 0:
+            observer.poll()
+
+
+def measure(seconds: float, folder: Path, assignments: list[str]) -> list[Row]:
+    path, sweep_seconds, side = route(seconds)
+    with running(side, folder, assignments) as (board, observer):
+        start, cpu_before = time.time(), observer.cpu_seconds()
+        drive(board, observer, path)
+        elapsed, cpu = time.time() - start, observer.cpu_seconds() - cpu_before
+        observer.wait(lambda: int(observer.status["frames_posed"]) == len(path), seconds=5)
+        stop = time.time()
+        ending = observer.stop(presses=1)
 
     # A map is at its oldest just before the next one comes. Only new floor must change the map.
     maps = np.array([(start, start), *observer.maps, (stop, stop)])
@@ -147,10 +182,38 @@ def measure(seconds: float, folder: Path, assignments: list[str]) -> list[tuple[
             ", ".join(f"{keyframes[row]:.0f}" for row in (half, quarter, -1)),
         ),
         ("The node's share of one core", "", f"{100 * cpu / elapsed:.0f}%"),
+        ("Ctrl-C once", "clean exit, map saved", f"{ending}, {len(saved.keyframes):,} keyframes"),
+    ]
+
+
+def measure_endings(scratch: Path, assignments: list[str]) -> list[Row]:
+    """Two short drives that keep every frame, so that the full solve is long, or is refused."""
+    path, _, side = route(ENDING_SECONDS)
+    assignments = [*assignments, "keyframe.distance=0", "grid.period=3600"]
+
+    def has_all() -> bool:
+        return int(observer.status["keyframes"]) == len(path)
+
+    def kept(folder: str) -> str:
+        return f"{len(load_map(scratch / folder).keyframes):,} of {len(path):,} keyframes saved"
+
+    with running(side, scratch / "twice", assignments) as (board, observer):
+        drive(board, observer, path)
+        observer.wait(has_all, seconds=5)
+        ending = observer.stop(presses=2)
+    with running(side, scratch / "fault", [*assignments, "solver=exact"]) as (board, observer):
+        drive(board, observer, path)
+        observer.wait(has_all, seconds=5)
+        observer.ask_to_save()
+        observer.wait(lambda: observer.has_error, seconds=30)
+        reported = "reported" if observer.has_error else "NOT reported"
+        observer.stop(presses=1)
+    return [
+        ("Ctrl-C twice", "clean exit, map saved", f"{ending}, {kept('twice')}"),
         (
-            "Ctrl-C",
-            "clean exit, map saved",
-            f"status {process.returncode} after {stopping:.1f} s, {len(saved.keyframes)} keyframes",
+            "A fault: the exact solver on too many readings",
+            "reported, no keyframe lost",
+            f"{reported} on /diagnostics, {kept('fault')}",
         ),
     ]
 
@@ -167,6 +230,7 @@ def main() -> None:
     rclpy.init(args=[])
     with tempfile.TemporaryDirectory() as scratch:
         rows = measure(60 * arguments.minutes, Path(scratch) / "map", arguments.set)
+        rows += measure_endings(Path(scratch), arguments.set)
     rclpy.try_shutdown()
     print(f"Simulated 30-sensor board at {SPEED:g} m/s for {arguments.minutes:g} minutes.\n")
     for row in [("What", "Target", "Measured"), ("---",) * 3, *rows]:
