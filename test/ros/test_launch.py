@@ -55,8 +55,11 @@ def test_the_replay_launch_maps_a_bag(rig):
     if not find_spec("ros2bag"):
         pytest.skip("ros2 bag comes only with a ROS installation")
     write_bag(rig.folder / "bag", [drive()], storage="sqlite3")
-    launch(rig, "replay.launch.py", f"bag:={rig.folder / 'bag'}", "rate:=2")
+    file = rig.folder / "replay.yaml"  # the bag's topics keep their names in a namespace
+    file.write_text("/**:\n  ros__parameters:\n    input.topic: /mag_array")
+    launch(rig, "replay.launch.py", f"bag:={rig.folder / 'bag'}", f"params_file:={file}", "rate:=2")
     rig.wait(lambda: int(rig.status.get("keyframes", 0)) > 0.9 * FRAMES)
+    rig.wait(lambda: "The bag has ended" in rig.log)
     rig.stop()
     assert error_along_path(load_map(rig.map_folder)) < 2
 
