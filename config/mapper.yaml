@@ -69,7 +69,7 @@
     # array_nigp, nigp or gp.
     method: array_nigp
     # Estimate the pose errors too. false is the paper's algorithm.
-    refine_poses: false
+    refine_poses: true
     # With refine_poses: estimate each sensor's leftover offset too.
     calibration.estimate_offsets: true
     # auto, exact or sparse.
