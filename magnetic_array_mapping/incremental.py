@@ -14,6 +14,7 @@ from . import refining
 from .gp.evidence import Evidence
 from .gp.noise import linearise
 from .gp.refinement.drift import Drift
+from .gp.refinement.estimate import Estimate, first_order
 from .gp.refinement.gauss_newton import Refiner
 from .gp.sparse import SparsePosterior
 from .settings import Settings
@@ -33,12 +34,24 @@ def extend(solution: Solution, last: Keyframes, new: Keyframes, settings: Settin
     """`last` ends with the latest keyframe that is in the solution."""
     posterior, corrections = solution.posterior, solution.corrections
     assert isinstance(posterior, SparsePosterior)
-    if corrections is None:
-        method = "nigp" if "refinement" in solution.summary else settings.method  # it fell back
+    refinement = solution.summary.get("refinement")
+    if corrections is None or refinement is None:
+        method = "nigp" if refinement else settings.method  # nigp is refinement's fallback
         evidence = _linearised(solution, posterior, new, method)
+        return replace(solution, posterior=posterior.extended(evidence, _MARGIN, _HALO))
+
+    if refinement["first_order"]:
+        evidence = _linearised(solution, posterior, new, settings.method)
+        posterior = posterior.extended(evidence, _MARGIN, _HALO)
+        mean = posterior.slopes(evidence.points.reshape(-1, 3))[0].reshape(evidence.targets.shape)
+        estimate = first_order(observe(new, solution.prior_mean), evidence, mean)
     else:
-        evidence, corrections = _refined(solution, posterior, corrections, last, new, settings)
-    posterior = posterior.extended(evidence, _MARGIN, _HALO)
+        if rates := refinement["drift"] and DriftRates(**refinement["drift"]):
+            new = refining.without_drift_so_far(new, rates, settings)
+            new = _carried_on(new, last, corrections)
+        evidence, estimate = _refined(solution, posterior, corrections, new, rates)
+        posterior = posterior.extended(evidence, _MARGIN, _HALO)
+    corrections = corrections.extended(*refining.moved(new, estimate.moves))
     return replace(solution, posterior=posterior, corrections=corrections)
 
 
@@ -59,27 +72,16 @@ def _refined(
     solution: Solution,
     posterior: SparsePosterior,
     corrections: Corrections,
-    last: Keyframes,
     new: Keyframes,
-    settings: Settings,
-) -> tuple[Evidence, Corrections]:
-    drift = None
-    if stated := solution.summary["refinement"]["drift"]:
-        rates = DriftRates(**stated)
-        new = _carried_on(refining.without_drift_so_far(new, rates, settings), last, corrections)
-        drift = Drift(rates.position, rates.heading, new.starts, _TRAVEL_BEFORE)
+    rates: DriftRates | None,
+) -> tuple[Evidence, Estimate]:
+    drift = Drift(rates.position, rates.heading, new.starts, _TRAVEL_BEFORE) if rates else None
     offsets = np.zeros(new.present.shape[1])
     offsets[: len(corrections.sensor_offsets)] = corrections.sensor_offsets
     observations = observe(replace(new, magnitudes=new.magnitudes - offsets), solution.prior_mean)
     context = posterior.evidence_near(new.positions, _CONTEXT_FRAMES)
     refiner = Refiner(observations, solution.hyperparameters, "sparse", drift, context=context)
-    evidence = refiner.run(_REFINING_ROUNDS)
-    positions, quaternions = refining.moved(new, refiner.moves())
-    return evidence, replace(
-        corrections,
-        positions=np.vstack([corrections.positions, positions]),
-        quaternions=np.vstack([corrections.quaternions, quaternions]),
-    )
+    return refiner.run(_REFINING_ROUNDS), refiner.estimate()
 
 
 def _carried_on(new: Keyframes, last: Keyframes, corrections: Corrections) -> Keyframes:

@@ -22,8 +22,6 @@ from .survey.drift_rates import DriftRates
 from .survey.keyframes import Keyframes
 from .survey.tally import Tally
 
-_LEAST_OFFSET = 0.1  # of noise_std; smaller offsets are not worth estimating
-
 
 def without_drift_so_far(
     keyframes: Keyframes, rates: DriftRates | None, settings: Settings
@@ -62,17 +60,24 @@ def solve(
         with_offsets=settings.calibration.estimate_offsets and sensors > 1 and len(keyframes) > 1,
     )
     kernel = learned.hyperparameters
-    offset_std = learned.offset_std * (learned.offset_std > _LEAST_OFFSET * kernel.noise_std)
-    may_shorten = settings.kernel.length_scale is None
-    outcome = refine(observations, kernel, solver, drift, offset_std, may_shorten)
+    if drift and sensors == 1:
+        # Moving one sensor can explain any disagreement where the path crosses itself, so all of
+        # it also counts as noise. Else the path is bent to fit the sensor's other errors.
+        given = kernel.length_scale, kernel.signal_std, settings.kernel.noise_std
+        kernel = learn(observations, given).hyperparameters
+    offset_std = learned.offset_std
+    # Along one sensor's track a shorter length scale always fits, but spoils the map beside it.
+    may_shorten = settings.kernel.length_scale is None and sensors > 1
+    rule = settings.iteration.max_rounds, settings.iteration.tolerance
+    outcome = refine(observations, kernel, solver, rule, drift, offset_std, may_shorten)
 
     summary: dict[str, Any] = {
-        "refined": outcome.refiner is not None,
+        "refined": outcome.estimate is not None,
         "errors": "drift" if rates else "independent",
         "drift": asdict(rates) if rates else None,
         "fallback": outcome.reason,
     }
-    if (refiner := outcome.refiner) is None:
+    if (estimate := outcome.estimate) is None:
         tally.warn(
             f"The poses were not refined, because {outcome.reason}. The map is a cautious NIGP "
             "estimate instead. Check the pose settings, or use a better pose source.",
@@ -81,13 +86,14 @@ def solve(
         return outcome.fit, outcome.hyperparameters, None, {"refinement": summary}
 
     tally.withdraw("refinement")
-    moves = refiner.moves()
+    moves = estimate.moves
     corrections = Corrections(
-        *moved(keyframes, moves), refiner.offsets(), offset_std**2 / sensors, refiner.spread()
+        *moved(keyframes, moves), estimate.offsets, offset_std**2 / sensors, estimate.spread
     )
     summary |= {
         "rms_correction": float(np.sqrt((moves[:, :3] ** 2).sum(axis=1).mean())),
-        "lost_share": refiner.lost_share(),
+        "lost_share": estimate.lost_share,
+        "first_order": estimate.is_first_order,
         "sensor_offsets": corrections.sensor_offsets.tolist(),
     }
     return outcome.fit, outcome.hyperparameters, corrections, {"refinement": summary}

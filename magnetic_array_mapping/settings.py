@@ -228,7 +228,8 @@ class Settings:
         "str", "array_nigp", "array_nigp shares one pose error over a frame, nigp gives each "
         "reading its own, and gp ignores pose errors.", choices=("array_nigp", "nigp", "gp"))
     refine_poses: bool = _setting(
-        "bool", False, "Estimate the pose errors too. false is the paper's algorithm.")
+        "bool", True, "Estimate the pose errors too; only array_nigp can. false is the paper's "
+        "algorithm.")
     solver: str = _setting(
         "str", "auto", "exact is cubic in the readings, sparse is linear, and auto picks by size.",
         choices=("auto", "exact", "sparse"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,13 @@ class Corrections:
     common_variance: float = 0.0
     """Of the offsets' mean, which no data can tell from the field's."""
     spread: DriftSpread | None = None
+
+    def extended(self, positions: Floats, quaternions: Floats) -> Corrections:
+        return replace(
+            self,
+            positions=np.vstack([self.positions, positions]),
+            quaternions=np.vstack([self.quaternions, quaternions]),
+        )
 
 
 @dataclass(frozen=True)

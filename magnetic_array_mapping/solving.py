@@ -91,7 +91,7 @@ def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
         fit = iterate(
             observations,
             hyperparameters,
-            solvers.make_solver(solver, hyperparameters),
+            solver,
             settings.method,
             settings.iteration.max_rounds,
             settings.iteration.tolerance,
@@ -127,12 +127,10 @@ def _widening(
 
 
 def _advise(rates: DriftRates | None, settings: Settings, tally: Tally) -> None:
-    if settings.refine_poses:
-        tally.warn(f"refine_poses needs method array_nigp, so {settings.method} is not refined.")
-    elif rates is not None and settings.method != "gp":
+    if rates is not None and settings.method != "gp":
         tally.warn(
             "The poses drift, but without refinement their errors count as independent. Set "
-            "refine_poses to true."
+            "refine_poses to true and method to array_nigp."
         )
 
 

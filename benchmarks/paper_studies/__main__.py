@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
-import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
@@ -16,10 +14,10 @@ import magnetic_array_mapping as magmap
 from magnetic_array_mapping.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
 
+from ..common import ROOT, parser_for, silence_warnings
 from . import figures, runs
 from .tables import table
 
-ROOT = Path(__file__).resolve().parents[2]
 LINE_RUNS = 100
 CONVERGENCE_VARIANCES = (0.01, 0.5)
 STUDIES = ("input_variance", "convergence", "array_length", "single_array", "board", "floor")
@@ -112,14 +110,10 @@ class Studies:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    data = os.environ.get("MAGMAP_DATA") or ROOT.parent / "shared" / "data"
-    parser = argparse.ArgumentParser(prog="benchmarks.paper_studies", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
+    parser = parser_for("paper_studies", __doc__, STUDIES)
     parser.add_argument("--runs", type=int, help="runs a study, in place of the paper's counts")
     parser.add_argument("--resume", action="store_true", help="keep the results that are stored")
     parser.add_argument("--results", type=Path, default=ROOT / "build" / "paper_studies")
-    parser.add_argument("--images", type=Path, default=ROOT / "docs" / "images")
-    parser.add_argument("--data", type=Path, default=Path(data), help="the real recordings")
     arguments = parser.parse_args(argv)
     if arguments.runs is not None and arguments.runs < 2:
         parser.error("a standard error needs at least 2 runs")
@@ -132,6 +126,5 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    # Thousands of these solves do not converge, on purpose. The tables count them.
-    logging.getLogger("magnetic_array_mapping").setLevel(logging.ERROR)
+    silence_warnings()
     main()

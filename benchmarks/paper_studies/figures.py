@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from PIL import Image
 
 from magnetic_array_mapping.evaluation import BAND
 from magnetic_array_mapping.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
 from magnetic_array_mapping.survey.readings import sensor_positions
 
+from ..common import save_figure
 from .runs import METHODS, Sweep
 
 COLOURS = {"gp": "tab:green", "nigp": "tab:blue", "array_nigp": "tab:orange"}
@@ -40,7 +39,7 @@ def draw_sweeps(
             axes.set(xlabel=variable, ylabel=_LABELS[measure])
             axes.set_title(title, size=10)
     panels[0, 0].legend()
-    _save(figure, file)
+    save_figure(figure, file)
 
 
 def draw_convergence(variances: Sequence[float], file: Path) -> None:
@@ -68,7 +67,7 @@ def draw_convergence(variances: Sequence[float], file: Path) -> None:
             row[-1].semilogy(1 + np.arange(_ITERATIONS), changes, color=COLOURS[method])
         row[-1].set(ylim=(1e-12, 1e3), xlabel="iteration", ylabel="change of the gradients, ε")
     panels[0, -1].legend([METHODS[method] for method in ("nigp", "array_nigp")])
-    _save(figure, file)
+    save_figure(figure, file)
 
 
 def draw_single_array(file: Path) -> None:
@@ -80,7 +79,7 @@ def draw_single_array(file: Path) -> None:
         _draw_posterior(axes, case.build(method=method), points, method)
         axes.set_title(METHODS[method], size=10)
     figure.axes[0].legend()
-    _save(figure, file)
+    save_figure(figure, file)
 
 
 def draw_board_maps(file: Path, beta: float = 0.05) -> None:
@@ -96,7 +95,7 @@ def draw_board_maps(file: Path, beta: float = 0.05) -> None:
         axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
         axes.set_title(title, size=10)
     figure.colorbar(image, ax=figure.axes, label="size of the simulated disturbance (µT)")
-    _save(figure, file)
+    save_figure(figure, file)
 
 
 def _draw_data(axes: Axes, case: studies.Case, size: float = 2) -> None:
@@ -112,10 +111,3 @@ def _draw_posterior(axes: Axes, field_map: FieldMap, points: np.ndarray, method:
     x, mean, reach = points[:, 0], mean - studies.MEAN_FIELD, BAND * np.sqrt(variance)
     axes.plot(x, mean, color=COLOURS[method], label=METHODS[method])
     axes.fill_between(x, mean - reach, mean + reach, fc=COLOURS[method], alpha=0.25)
-
-
-def _save(figure: Figure, file: Path) -> None:
-    """With a palette, which makes the file a third of the size."""
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=85)
-    Image.open(drawn).convert("RGB").quantize(128, dither=0).save(file, optimize=True)

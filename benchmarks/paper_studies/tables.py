@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..common import markdown
 from .runs import METHODS, Sweep
 
 
@@ -29,5 +30,4 @@ def table(sweep: Sweep, variable: str) -> str:
             strict=True,
         )
         columns[title] = [f"{nigp:{style}} / {array:{style}}" for nigp, array in pairs]
-    rows = [list(columns), ["---"] * len(columns), *zip(*columns.values(), strict=True)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return markdown(list(columns), zip(*columns.values(), strict=True))

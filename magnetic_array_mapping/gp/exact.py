@@ -60,9 +60,9 @@ class ExactPosterior:
     def whiten(self, columns: Floats) -> Floats:
         return solve_lower(self.factor(), columns)
 
-    def slopes(self, points: Floats) -> tuple[Floats, Floats]:
-        scaled = self._scaled(points)
-        moments = self.alpha[:, None] * np.column_stack([np.ones(len(self.alpha)), self._points])
+    def slopes(self, points: Floats, alpha: Floats | None = None) -> tuple[Floats, Floats]:
+        scaled, alpha = self._scaled(points), self.alpha if alpha is None else alpha
+        moments = alpha[:, None] * np.column_stack([np.ones(len(alpha)), self._points])
         moments *= self._hyperparameters.signal_std**2
         sums = np.empty((len(points), 4))
         for rows in self._chunks(len(points), _CACHED_ENTRIES):

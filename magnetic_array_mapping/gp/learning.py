@@ -23,8 +23,12 @@ from .resources import parallel_map, single_threaded_blas
 _PATCHES = 8
 _PATCH_READINGS = 240
 _PATCH_RADIUS = 4.0  # length scales
+_CLEAR_GAIN = 4.0  # in log likelihood, for offsets to count as real
 _FALLBACK_LENGTH = 0.5  # metres, when all readings were taken at one spot
 _LEAST_SIGNAL = 1e-3  # microtesla, when all readings are equal
+# One sensor cannot tell its noise from pose error, and the likelihood may find none at all. This
+# share of the pose error's effect is kept, or readings where the field is flat would count as exact.
+_HIDDEN_NOISE = 0.3
 
 Given = tuple[float | None, float | None, float | None]
 
@@ -33,7 +37,7 @@ Given = tuple[float | None, float | None, float | None]
 class Learned:
     hyperparameters: Hyperparameters
     offset_std: float
-    """Of the sensors' constant offsets; 0 unless asked for."""
+    """Of the sensors' constant offsets; 0 unless asked for and clearly there."""
 
 
 def learn(
@@ -63,9 +67,26 @@ def learn(
         values = _maximise(patches, values, is_free, lowest, highest)
         if 0.5 < _PATCH_RADIUS * values[0] / radius < 2:
             break  # the patches were of a fitting size
+    if (
+        with_offsets
+        and _cost(patches, values * [1, 1, 1, 0]) < _cost(patches, values) + _CLEAR_GAIN
+    ):
+        values[3] = 0.0
+    if is_free[2] and observations.reading_count == len(observations):
+        values[2] = max(values[2], _HIDDEN_NOISE * _pose_noise(observations, *values[:2]))
     # Four digits, so that the reported values are the ones used.
     rounded = [float(f"{v:.4g}" if free else v) for v, free in zip(values, is_free, strict=True)]
     return Learned(Hyperparameters(*rounded[:3]), rounded[3])
+
+
+def _cost(patches: Sequence[_Patch], values: Floats) -> float:
+    return float(sum(parallel_map(lambda patch: patch.cost_and_gradient(values)[0], patches)))
+
+
+def _pose_noise(observations: Observations, length_scale: float, signal_std: float) -> float:
+    """The typical error that a pose error causes in a reading."""
+    roots = observations.pose_roots * observations.reach()[..., None]
+    return float(np.sqrt(np.median((roots**2).sum(axis=(1, 2))))) * signal_std / length_scale
 
 
 def _maximise(

@@ -18,11 +18,13 @@ from .kernel import Hyperparameters
 from .patches import nearest_frames, sensor_sample, spread_seeds
 from .resources import parallel_map
 
-_PATCHES, _PATCH_RADIUS, _PATCH_READINGS, _SENSORS_A_FRAME = 16, 6.0, 600, 3
+_FIRST_PATCHES, _PATCHES = 12, 64
+_PATCH_RADIUS, _PATCH_READINGS, _SENSORS_A_FRAME = 6.0, 600, 3
 _LONGEST_STRETCH = 8.0  # length scales
 _BAND, _COVERAGE = 1.959964, 0.95
 _ENOUGH_COVERAGE = 0.925  # a right model lands above this, despite the sample's luck
 _LEAST_READINGS = 100
+_MAPPED = 0.25  # of the prior variance; above it, a reading tests the prior and not the map
 
 
 @dataclass(frozen=True)
@@ -41,23 +43,28 @@ class Widening:
 def validate(evidence: Evidence, hyperparameters: Hyperparameters) -> tuple[Widening, float | None]:
     """The widening, and the share of held-out readings inside the 95% band without it."""
     radius = _PATCH_RADIUS * hyperparameters.length_scale
-    seeds = spread_seeds(evidence.centres, _PATCHES, radius / 4)
-    parts = parallel_map(lambda seed: _held_out(evidence, seed, hyperparameters), seeds)
-    squared, variance, noise, slope = np.hstack(parts)
-    if len(squared) < _LEAST_READINGS:
-        return Widening(), None
     prior = hyperparameters.signal_std**2
+    parts: list[Floats] = []
+    for count in (_FIRST_PATCHES, _PATCHES):  # a few patches are enough to pass a right model
+        seeds = spread_seeds(evidence.centres, count, radius / 4)[len(parts) :]
+        parts += parallel_map(lambda seed: _held_out(evidence, seed, hyperparameters), seeds)
+        held_out = np.hstack(parts)
+        plain = _coverage(held_out, Widening(), prior)
+        if plain is not None and plain >= _ENOUGH_COVERAGE:
+            return Widening(), plain
+    return Widening() if plain is None else _fitted(held_out, prior), plain
 
-    def total(widening: Widening) -> Floats:
-        return widening.apply(variance, slope, prior) + noise
 
-    def coverage(widening: Widening) -> float:
-        return float(np.mean(squared <= _BAND**2 * total(widening)))
+def _coverage(held_out: Floats, widening: Widening, prior: float) -> float | None:
+    squared, variance, noise, slope = held_out
+    if len(squared) < _LEAST_READINGS:
+        return None
+    return float(np.mean(squared <= _BAND**2 * (widening.apply(variance, slope, prior) + noise)))
 
-    if (plain := coverage(Widening())) >= _ENOUGH_COVERAGE:
-        return Widening(), plain
 
-    # The likelihood sets the three parts' proportions, and the coverage their size.
+def _fitted(held_out: Floats, prior: float) -> Widening:
+    """A heavy-tailed likelihood sets the three parts' proportions, and the coverage their size."""
+    squared, variance, noise, slope = held_out
     floor = np.sqrt(np.median(noise))
     units = np.array([1.0, floor, floor / max(slope.mean(), 1e-12)])
 
@@ -65,13 +72,13 @@ def validate(evidence: Evidence, hyperparameters: Hyperparameters) -> tuple[Wide
         return Widening(1 + parts[0], *(np.sqrt(parts[1:]) * units[1:]))
 
     def cost(logs: Floats) -> float:
-        variances = total(widened(np.exp(logs)))
+        variances = widened(np.exp(logs)).apply(variance, slope, prior) + noise
         return float(np.mean(np.log(variances) / 2 + 3 * np.log1p(squared / variances / 5)))
 
     best = np.exp(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-6, 9)] * 3).x)
     candidates = [widened(best * size) for size in np.geomspace(0.25, 100, 150)]
-    widening = next((w for w in candidates if coverage(w) >= _COVERAGE), candidates[-1])
-    return Widening(*(float(f"{value:.3g}") for value in astuple(widening))), plain
+    enough = (w for w in candidates if (_coverage(held_out, w, prior) or 0.0) >= _COVERAGE)
+    return Widening(*(float(f"{v:.3g}") for v in astuple(next(enough, candidates[-1]))))
 
 
 def _held_out(evidence: Evidence, seed: int, hyperparameters: Hyperparameters) -> Floats:
@@ -100,12 +107,16 @@ def _held_out(evidence: Evidence, seed: int, hyperparameters: Hyperparameters) -
 
     posterior = ExactPosterior(patch, hyperparameters)
     root = posterior.inverse_factor()
-    errors, totals = np.empty((2, len(stretch_of)))
+    points = patch.points[present]
+    errors, totals, slope = np.empty((3, len(stretch_of)))
     for stretch in np.unique(stretch_of):
         rows = np.flatnonzero(stretch_of == stretch)
-        columns = root[rows[0] :, rows]
+        columns = root[:, rows]
         covariance = np.linalg.inv(columns.T @ columns)  # of the stretch, given all the others
         errors[rows], totals[rows] = covariance @ posterior.alpha[rows], covariance.diagonal()
+        without = posterior.alpha - root.T @ (columns @ errors[rows])
+        slope[rows] = np.linalg.norm(posterior.slopes(points[rows], without)[1], axis=1)
     noise = patch.weights[present] ** -2.0 + (patch.factors[present] ** 2).sum(axis=1)
-    slope = np.linalg.norm(posterior.slopes(patch.points[present])[1], axis=1)
-    return np.array([errors**2, np.maximum(totals - noise, 0.0), noise, slope])
+    variance = np.maximum(totals - noise, 0.0)
+    is_mapped = variance < _MAPPED * hyperparameters.signal_std**2
+    return np.array([errors**2, variance, noise, slope])[:, is_mapped]

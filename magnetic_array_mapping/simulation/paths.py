@@ -58,6 +58,14 @@ def lawnmower(width: float, height: float, lane: float, frames: int) -> Path:
     return through(np.array([(x, y) for i, y in enumerate(rows) for x in ends[i % 2]]), frames)
 
 
+def hand_held(path: Path, rng: np.random.Generator, sway: float = 0.2, tilt: float = 0.4) -> Path:
+    """The path with a slow rise and fall of `sway` metres, and a slow tilt of `tilt` radians."""
+    travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(path.positions, axis=0), axis=1))]
+    waves = np.sin(travel[:, None] * rng.uniform(0.7, 2.0, 3) + rng.uniform(0.0, 2 * np.pi, 3))
+    lifted = Path(path.positions + waves * [0.0, 0.0, sway], path.quaternions)
+    return lifted.turned(waves * [tilt, tilt, 0.0])
+
+
 def with_independent_errors(
     path: Path,
     rng: np.random.Generator,

@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..survey.frames import Frames
 from ..survey.readings import sensor_positions
 from .board import board_offsets
-from .fields import KernelField
+from .fields import Field, KernelField
 from .paths import square_laps
 
 # A magnitude is positive, so the paper's zero-mean fields sit on a constant. The paper's board
@@ -79,10 +79,12 @@ class Case:
         return points, self.reference_map().mean(points)
 
 
-def line_case(seed: int, input_variance: float, array_length: float = 0.5) -> Case:
+def line_case(
+    seed: int, input_variance: float, array_length: float = 0.5, field: Field | None = None
+) -> Case:
     """60 frames of 5 sensors on [0, 5]. A seed has one field and one pattern of errors."""
     rng = np.random.default_rng(seed)
-    field = _draw(rng, LINE_KERNEL)
+    field = field or _draw(rng, LINE_KERNEL)
     centres, points = _along_x(0.0, 5.0, 60), _along_x(0.0, 5.0, 201)
     frames = Frames(centres, np.empty((60, 5)), _along_x(-array_length / 2, array_length / 2, 5))
     values = field.magnitudes(sensor_positions(frames))

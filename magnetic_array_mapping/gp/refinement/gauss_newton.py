@@ -20,6 +20,7 @@ from ..posterior import Posterior
 from ..solvers import make_solver
 from .cliques import CliqueSystem
 from .drift import Drift, Knots
+from .estimate import Estimate, own_errors
 from .shared_errors import SharedErrors
 from .spread import DriftSpread
 
@@ -27,7 +28,7 @@ _FADE = 0.5  # of the extra variance, each round
 _DRIFT_START = 0.1  # extra variance at the start, as a share of the signal's
 _LONGEST_STEP = 0.3  # length scales
 _MISFIT_WEIGHT = 3.0  # a frame that does not fit gets this much of its misfit as extra variance
-_FEW_FRAMES, _MANY_FRAMES = 3, 48  # within a length scale
+_FEW_FRAMES, _MANY_FRAMES = 3, 48  # within a length scale of the array
 _SETTLED = 0.3  # RMS change that the last moves make to a reading, in noise_std
 
 
@@ -54,7 +55,7 @@ class Refiner:
         self._reach = observations.reach() / hyperparameters.length_scale
         self._roots = roots * self._reach[..., None]
 
-        self._loneliness = _loneliness(observations.centres, context, hyperparameters.length_scale)
+        self._loneliness = _loneliness(observations, context, hyperparameters.length_scale)
 
         self._shared = SharedErrors(knots, offset_std, observations.values.shape[1])
         self._shared_errors = np.zeros(self._shared.size)
@@ -73,13 +74,13 @@ class Refiner:
         """Iterate, and return the evidence at the corrected poses. It may be called again."""
         kernel = self.hyperparameters
         for _ in range(max_rounds):
-            before = self.moves()
+            before = self._moves()
             self._fading *= _FADE
             evidence = self._step_shared(self._linearise())
             posterior = self._fit(evidence)
             self._step_own(evidence, self._slopes_at_readings(posterior)[0])
             self._look_again(posterior)
-            moved = np.linalg.norm((self.moves() - before) * self._reach, axis=1)
+            moved = np.linalg.norm((self._moves() - before) * self._reach, axis=1)
             # A few frames may wander for good where the field is flat; they do not count.
             self.changes.append(float(np.quantile(moved, 0.9)))
             is_sharp = np.median(self._fading) < kernel.noise_std**2 / 4
@@ -90,16 +91,14 @@ class Refiner:
                 break
         return self._linearise()
 
-    def moves(self) -> Floats:
-        """(N, 6) each frame's shift, and its rotation vector about the map's axes."""
+    def estimate(self) -> Estimate:
+        return Estimate(self._moves(), self._offsets(), self._spread(), self.lost_share())
+
+    def _moves(self) -> Floats:
         own = (self._measured.pose_roots @ self._own_errors[..., None])[..., 0]
-        return own + self.drift()
+        return own + self._shared.moves(self._shared_errors)
 
-    def drift(self) -> Floats:
-        """The part of the moves that is drift."""
-        return self._shared.moves(self._shared_errors)
-
-    def offsets(self) -> Floats:
+    def _offsets(self) -> Floats:
         return self._shared.offsets(self._shared_errors)
 
     def lost_share(self) -> float:
@@ -109,7 +108,7 @@ class Refiner:
             np.mean(self._misfits > 4 * kernel.noise_std**2 + 0.005 * kernel.signal_std**2)
         )
 
-    def spread(self) -> DriftSpread | None:
+    def _spread(self) -> DriftSpread | None:
         knots = self._shared.knots
         if knots is None or self._system is None:
             return None
@@ -148,21 +147,20 @@ class Refiner:
         return replace(evidence, targets=evidence.targets - explained * self._present)
 
     def _step_own(self, evidence: Evidence, mean: Floats) -> None:
-        weighted = evidence.precision_times((evidence.targets - mean)[..., None])
-        step = (evidence.factors.transpose(0, 2, 1) @ weighted)[..., 0] - self._own_errors
+        step = own_errors(evidence, mean) - self._own_errors
         length = np.linalg.norm((self._roots @ step[..., None])[..., 0], axis=1)
         self._own_errors += step * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
 
     def _look_again(self, posterior: Posterior) -> None:
         """Move the frames, and take the field's gradients and each frame's misfit there."""
-        measured, moves = self._measured, self.moves()
+        measured, moves = self._measured, self._moves()
         arms = measured.arms
         if moves[:, 3:].any():
             arms = arms @ Rotation.from_rotvec(moves[:, 3:]).as_matrix().transpose(0, 2, 1)
         self._moved = Observations(
             measured.centres + moves[:, :3],
             arms,
-            measured.values - self.offsets(),
+            measured.values - self._offsets(),
             measured.pose_roots,
         )
         mean, gradients = posterior.slopes(self._moved.points.reshape(-1, 3))
@@ -184,8 +182,12 @@ class Refiner:
         return mean[:frames, :sensors], gradients[:frames, :sensors]
 
 
-def _loneliness(centres: Floats, context: Evidence | None, length_scale: float) -> Floats:
+def _loneliness(
+    observations: Observations, context: Evidence | None, length_scale: float
+) -> Floats:
     """The share of its prior error that a frame keeps, as it helps make the map that places it."""
+    centres = observations.centres
+    reach = length_scale + np.linalg.norm(observations.arms[0], axis=1).max()
     others = centres if context is None else np.vstack([centres, context.centres])
-    distances = cKDTree(others).query(centres, _MANY_FRAMES, distance_upper_bound=length_scale)[0]
+    distances = cKDTree(others).query(centres, _MANY_FRAMES, distance_upper_bound=reach)[0]
     return _FEW_FRAMES * (1 / np.isfinite(distances).sum(axis=1) - 1 / _MANY_FRAMES)

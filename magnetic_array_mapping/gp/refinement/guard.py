@@ -12,10 +12,14 @@ from ..kernel import Hyperparameters
 from ..noise import Observations, curvature_variance
 from ..solvers import make_solver
 from .drift import Drift
+from .estimate import Estimate, first_order
 from .gauss_newton import Refiner
 from .length_check import best_length_scale
 
 _LARGEST_ERROR = 0.9  # length scales: past it, frames settle on the wrong hill
+# The second-order term that Algorithm 1 leaves out, over the noise of a frame's mean reading.
+# Below this, linearising again gains nothing, and only fits the field's misfit to the kernel.
+_NEGLIGIBLE_CURVATURE = 0.25
 _MOST_LOST = 0.2
 _ROUNDS = 25
 _ROUNDS_AT_NEW_LENGTH = 4
@@ -25,7 +29,7 @@ _ROUNDS_AT_NEW_LENGTH = 4
 class Outcome:
     fit: Fit
     hyperparameters: Hyperparameters
-    refiner: Refiner | None
+    estimate: Estimate | None
     """None after a fallback."""
     reason: str | None = None
     """Why it fell back."""
@@ -35,14 +39,26 @@ def refine(
     observations: Observations,
     hyperparameters: Hyperparameters,
     solver: str,
+    stopping_rule: tuple[int, float],
     drift: Drift | None = None,
     offset_std: float = 0.0,
     may_shorten: bool = False,
 ) -> Outcome:
-    """`may_shorten` lets the length scale be learned again, at the corrected poses."""
+    """`stopping_rule` is Algorithm 1's most rounds and tolerance.
+
+    `may_shorten` lets the length scale be learned again, at the corrected poses.
+    """
     roots = observations.pose_roots * observations.reach()[..., None] / hyperparameters.length_scale
     covariances = roots @ roots.transpose(0, 2, 1)
     error = float(np.sqrt(np.median(np.linalg.eigvalsh(covariances)[:, -1])))
+    curvature = hyperparameters.signal_std**2 * curvature_variance(covariances)
+    frame_noise = hyperparameters.noise_std**2 / observations.values.shape[1]
+    is_linear = np.quantile(curvature, 0.9) < _NEGLIGIBLE_CURVATURE**2 * frame_noise
+    if is_linear and drift is None and not offset_std:
+        fit = iterate(observations, hyperparameters, solver, "array_nigp", *stopping_rule)
+        mean = np.zeros(observations.values.shape) if fit.mean is None else fit.mean
+        estimate = first_order(observations, fit.posterior.evidence(), mean)
+        return Outcome(fit, hyperparameters, estimate)
     if error > _LARGEST_ERROR:
         reason = f"the pose errors are {error:.1f} length scales"
     else:
@@ -53,11 +69,8 @@ def refine(
         reason = f"{refiner.lost_share():.0%} of the frames found no place on the map"
 
     # NIGP, which trusts no correlation, with the second-order error that it leaves out.
-    extra = hyperparameters.signal_std**2 * np.minimum(curvature_variance(covariances), 1.0)
-    solve = make_solver(solver, hyperparameters)
-    fit = iterate(
-        observations, hyperparameters, solve, "nigp", extra_variance=extra[:, None] + offset_std**2
-    )
+    extra = np.minimum(curvature, hyperparameters.signal_std**2)[:, None] + offset_std**2
+    fit = iterate(observations, hyperparameters, solver, "nigp", *stopping_rule, extra)
     return Outcome(fit, hyperparameters, None, reason)
 
 
@@ -70,4 +83,4 @@ def _finish(refiner: Refiner, evidence: Evidence, solver: str, may_shorten: bool
             evidence = refiner.run(_ROUNDS_AT_NEW_LENGTH)
     posterior = make_solver(solver, refiner.hyperparameters)(evidence)
     fit = Fit(posterior, converged or refiner.converged, tuple(refiner.changes))
-    return Outcome(fit, refiner.hyperparameters, refiner)
+    return Outcome(fit, refiner.hyperparameters, refiner.estimate())

@@ -15,9 +15,9 @@ SIDE = 2.0
 Key = tuple[int, int, int]
 
 _CHUNK_READINGS = 2048  # keeps a chunk's features in the processor's cache
-# What the data may hold on a function that a basis leaves out. The mean just outside the data errs
-# by about half its root, times signal_std.
-_NEGLIGIBLE_INFORMATION = 3e-5
+# What the data may hold on a function that a basis leaves out. The mean just outside the data then
+# errs by a few thousandths of signal_std.
+_NEGLIGIBLE_INFORMATION = 3e-4
 _NEGLIGIBLE_IN_SKETCH = 3e-3
 
 

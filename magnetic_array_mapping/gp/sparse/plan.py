@@ -52,7 +52,7 @@ def halo_for(cells: Sequence[Cell]) -> int:
     """In cells. The more precise the data, the further one reading's influence reaches."""
     ratio = float(np.median([cell.signal_to_noise for cell in cells]))
     overhang = max(float(np.abs(np.array([c.low, c.high]) / SIDE - c.key).max()) for c in cells)
-    halo = 1 if cells[0].space.is_sketch else 2 if ratio < 1e3 else 3 if ratio < 1e5 else 4
+    halo = 1 if cells[0].space.is_sketch else 2 if ratio < 1e7 else 3
     return halo + int(max(0, overhang - 0.25))
 
 

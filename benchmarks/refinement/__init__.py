@@ -1,0 +1,1 @@
+"""Pose refinement against the paper's methods, and the honesty of the variance."""

@@ -1,0 +1,87 @@
+"""Real recordings of one sensor: the band on a later run, and simulated drift."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import magnetic_array_mapping as magmap
+from magnetic_array_mapping.io.inputs import read_inputs
+from magnetic_array_mapping.simulation import paths
+from magnetic_array_mapping.survey.tally import Tally
+
+from ..common import has_recordings, print_table
+from .seeds import over_seeds
+
+SPLITS = {
+    "floor 1, 2 → 3": (["floor/run1.csv", "floor/run2.csv"], "floor/run3.csv"),
+    "floor 1, 2, 3 → 4": (["floor/run1.csv", "floor/run2.csv", "floor/run3.csv"], "floor/run4.csv"),
+    "building": (["building/train.csv"], "building/test.csv"),
+}
+_SEEDS = 20
+
+
+def bands(arguments: argparse.Namespace) -> None:
+    if not has_recordings(arguments.data):
+        return
+    rows = []
+    for name, (training, test) in SPLITS.items():
+        files = [arguments.data / file for file in training]
+        plain = magmap.build_map(files, {"refine_poses": False, "variance.scale": 1})
+        field_map = magmap.build_map(files)
+        before, after = (magmap.evaluate_map(m, arguments.data / test) for m in (plain, field_map))
+        rows.append([
+            name, f"{before.rmse:.3f} ({before.coverage:.3f})",
+            f"{after.rmse:.3f} ({after.coverage:.3f})", f"{after.bias:+.2f}",
+            f"{field_map.report['held_out_coverage']:.2f}",
+            f"{field_map.solution.widening.shift_std:.3f}",
+        ])  # fmt: skip
+    header = ["Split", "Algorithm 1", "Default", "Mean residual", "Held-out band", "shift_std (m)"]
+    print_table(header, rows)
+
+
+def floor_drift(arguments: argparse.Namespace) -> None:
+    """Floor runs 1 to 3 with simulated drift, scored on run 4 at its motion-capture poses."""
+    if not has_recordings(arguments.data):
+        return
+    rows = []
+    for rate in (0.01, 0.03, 0.06):
+        results = over_seeds(partial(_drifting, arguments.data, rate), arguments.seeds or _SEEDS)
+        paper, paper_band, paper_path, rmse, band, path = results.mean(axis=0)
+        rows.append([
+            f"{rate:g}", f"{paper:.2f} ({paper_band:.2f})", f"{rmse:.2f} ({band:.2f})",
+            f"{paper_path:.3f} → {path:.3f}",
+        ])  # fmt: skip
+    print_table(["Drift (m/√m)", "Algorithm 1", "Refined", "Path error (m)"], rows)
+
+
+def _drifting(data: Path, rate: float, seed: int) -> list[float]:
+    rng, (training, test) = np.random.default_rng(seed), SPLITS["floor 1, 2, 3 → 4"]
+    recordings, truth = [], []
+    for file in training:
+        batches = list(read_inputs(data / file, magmap.Settings(), Tally()))
+        positions = np.concatenate([batch.positions for batch in batches])
+        readings = np.concatenate([batch.readings for batch in batches])
+        # Every tenth row, or the tracker's jitter would count as travel.
+        path = paths.Path(positions[::10], np.tile([0.0, 0, 0, 1], (len(positions[::10]), 1)))
+        times = sum(map(len, truth)) + np.arange(len(path), dtype=float)  # a row's number
+        frames = magmap.Frames(path.positions, readings[::10], np.zeros((1, 3)), times=times)
+        drifted = paths.with_drift(path, rng, rate).positions
+        recordings.append(replace(frames, positions=drifted, starts_recording=True))
+        truth.append(path.positions)
+
+    results = []
+    for refine in (False, True):
+        pose = {"position_drift": rate, "heading_drift": 0.0}
+        mapper = magmap.Mapper(magmap.Settings().updated({"refine_poses": refine, "pose": pose}))
+        for frames in recordings:
+            mapper.add(frames)
+        field_map = mapper.finish()
+        score = magmap.evaluate_map(field_map, data / test)
+        errors = field_map.path.positions - np.concatenate(truth)[field_map.path.times.astype(int)]
+        results += [score.rmse, score.coverage, np.sqrt((errors**2).sum(axis=1).mean())]
+    return results

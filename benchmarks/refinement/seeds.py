@@ -1,0 +1,28 @@
+"""Runs one measurement for many seeds, a process to a core."""
+
+from __future__ import annotations
+
+import multiprocessing
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from magnetic_array_mapping.arrays import Floats
+
+from ..common import silence_warnings
+
+
+def over_seeds(measure: Callable[[int], Sequence[object]], count: int) -> Floats:
+    """(seeds, ...) results."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(mp_context=context, initializer=_prepare) as pool:
+        return np.array(list(pool.map(measure, range(count))), dtype=float)
+
+
+def _prepare() -> None:
+    import scipy.linalg  # noqa: F401  its BLAS must be loaded to be limited
+
+    threadpool_limits(1)
+    silence_warnings()

@@ -1,0 +1,65 @@
+"""This package beside scikit-learn and GPyTorch, each in a process of its own."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import tempfile
+from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from magnetic_array_mapping import Frames, Mapper, Settings
+from magnetic_array_mapping.io.inputs import read_inputs
+from magnetic_array_mapping.survey.readings import magnitudes, sensor_positions
+from magnetic_array_mapping.survey.tally import Tally
+
+from ..common import has_recordings, print_table
+from .contenders import CONTENDERS
+from .processes import run_module
+from .surveys import along, scored_points, square
+
+_MOST_EXACT_READINGS = 16_000
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if has_recordings(arguments.data):
+        training, test = (
+            list(read_inputs(arguments.data / "building" / name, Settings(), Tally()))
+            for name in ("train.csv", "test.csv")
+        )
+        points = np.concatenate([sensor_positions(frames)[:, 0] for frames in test])
+        values = np.concatenate([magnitudes(frames)[:, 0] for frames in test])
+        _compare("The real building", training, points[::10], values[::10])
+    side, path = square(300_000)
+    _compare("Simulated, 300,000 readings", list(along(path)), *scored_points(side))
+
+
+def _compare(title: str, batches: list[Frames], points: np.ndarray, truth: np.ndarray) -> None:
+    mapper = Mapper()
+    for frames in batches:
+        mapper.add(frames)
+    kernel = asdict(mapper.finish().hyperparameters)
+    data = {
+        "positions": np.concatenate([frames.positions for frames in batches]),
+        "sensors": np.concatenate([sensor_positions(frames) for frames in batches]),
+        "values": np.concatenate([magnitudes(frames) for frames in batches]),
+        "offsets": batches[0].offsets,
+        "most_exact": _MOST_EXACT_READINGS,
+    }
+    if batches[0].quaternions is not None:
+        data["quaternions"] = np.concatenate([frames.quaternions for frames in batches])
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "data.npz"
+        np.savez(file, **data, **kernel, points=points, truth=truth)
+        for name, (library, _) in CONTENDERS.items():
+            if find_spec(library.partition(".")[0]) is None:
+                rows.append([name, f"{library} is not installed", "", "", ""])
+                continue
+            run = run_module("benchmarks.solver.contenders", name, file)
+            note, seconds, rmse = json.loads(run.output.splitlines()[-1])
+            rows.append([name, note, f"{seconds:.1f}", f"{run.megabytes:.0f}", f"{rmse:.3f}"])
+    print_table([title, "With", "Time (s)", "MB", "RMSE (µT)"], rows)

@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import numpy as np
+
+from magnetic_array_mapping.gp.exact import ExactPosterior
+from magnetic_array_mapping.gp.noise import linearise
+from magnetic_array_mapping.gp.validation import Widening, validate
+from magnetic_array_mapping.simulation import paths
+
+from .problems import FIELD, KERNEL, observations_along
+
+LAPS = 8
+
+
+def laps_with_shifts(std, seed):
+    """One sensor. Each side of each lap is misplaced as a whole."""
+    path = paths.square_laps(4.0, LAPS, 160 * LAPS)
+    observations = observations_along(path, np.zeros((1, 3)), pose_std=np.zeros(6))
+    shifts = np.random.default_rng(seed).normal(size=(4 * LAPS, 3)) * [std, std, 0]
+    values = observations.values + (
+        FIELD.magnitudes(path.positions + np.repeat(shifts, 40, axis=0))
+        - FIELD.magnitudes(path.positions)
+    )[:, None]  # fmt: skip
+    return linearise(replace(observations, values=values), None, "gp", KERNEL)
+
+
+def test_a_right_model_is_not_widened():
+    widening, coverage = validate(laps_with_shifts(0.0, 0), KERNEL)
+    assert widening == Widening() and 0.925 <= coverage <= 0.98
+
+
+def test_errors_that_a_pass_shares_are_widened_for_until_a_later_run_is_held():
+    evidence, later = laps_with_shifts(0.1, 0), laps_with_shifts(0.1, 1)
+    widening, coverage = validate(evidence, KERNEL)
+    posterior = ExactPosterior(evidence, KERNEL)
+    mean, variance = posterior.predict(later.centres)
+    slope = np.linalg.norm(posterior.slopes(later.centres)[1], axis=1)
+
+    def band(widening):
+        total = widening.apply(variance, slope, KERNEL.signal_std**2) + KERNEL.noise_std**2
+        return np.mean((later.targets[:, 0] - mean) ** 2 <= 1.96**2 * total)
+
+    assert coverage < 0.8 and band(Widening()) < 0.8
+    assert 0.9 <= band(widening) <= 0.98
+
+
+def test_too_few_readings_give_no_verdict():
+    assert validate(laps_with_shifts(0.1, 0)[:30], KERNEL) == (Widening(), None)
