@@ -15,6 +15,7 @@ _STD_PER_MEDIAN = 1.4826  # of the sizes of Gaussian errors
 _LEAST_SENSORS = 6  # to compare them with each other
 _LONGEST_BURST, _BURST_JUMP = 50, 20.0  # keyframes, and typical changes between two
 _MOST_PASSES = 5
+_SPIKY_CAUTION = 0.5  # two spikes also make a whole frame fit badly, so that excuses less
 _CHUNK = 4096  # frames
 # In standard deviations. Noise reaches the low bar now and then, so that bar holds only once more
 # readings pass the middle one than noise and corners explain. Clean data then lose nothing.
@@ -29,17 +30,25 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
     travel = _travel(keyframes)
     for sensor in np.flatnonzero(used.sum(axis=0) > _NEIGHBOURS):
         rows = np.flatnonzero(used[:, sensor])
-        series = values[rows, sensor]
-        least_std[sensor] = _resolution(series)
-        is_large = _large(series, travel[rows], least_std[sensor])
-        is_large[~is_large] = _bursts(series[~is_large], travel[rows[~is_large]], least_std[sensor])
-        is_spike[rows[is_large], sensor] = True
-        rows, series = rows[~is_large], series[~is_large]
-        scores[rows, sensor] = _scores_along_path(series, travel[rows], least_std[sensor])
-    if _are_common(is_spike | (scores > _MIDDLE_BAR), used):
-        is_spike |= scores > _LOW_BAR
+        least_std[sensor] = least = _resolution(values[rows, sensor])
+        for test in (_large, _bursts):
+            for _ in range(_MOST_PASSES):  # one spike may hide the next
+                is_found = test(values[rows, sensor], travel[rows], least)
+                is_spike[rows[is_found], sensor] = True
+                rows = rows[~is_found]
+                if not is_found.any():
+                    break
+        scores[rows, sensor] = _scores_along_path(values[rows, sensor], travel[rows], least)
 
     basis = _smooth_shapes(keyframes.offsets[-1])
+    if _are_common(is_spike | (scores > _MIDDLE_BAR), used):
+        for sensor in np.flatnonzero((used & ~is_spike).sum(axis=0) > _NEIGHBOURS):
+            rows = np.flatnonzero(used[:, sensor] & ~is_spike[:, sensor])
+            level = _levelled(values[rows, sensor])
+            is_spike[rows, sensor] = _large(level, travel[rows], least_std[sensor])
+        is_spike |= scores > _LOW_BAR
+        if basis is not None:
+            is_spike |= _within_frames(values, used & ~is_spike, basis, least_std)
     if basis is not None:
         is_spike |= _across_array(values, used & ~is_spike, basis, least_std)
     return is_spike
@@ -72,8 +81,17 @@ def _local_median(sizes: Floats, centres: Ints) -> Floats:
     return np.median(windows(sizes, width)[starts], axis=1)
 
 
+def _levelled(series: Floats) -> Floats:
+    """Without the slope, on which two spikes in a row would hide."""
+    slopes = np.pad(np.sort(windows(np.diff(series), 5))[:, 2], 2, mode="edge")
+    return series - np.r_[0.0, np.cumsum(slopes)]
+
+
 def _large(series: Floats, travel: Floats, resolution: float) -> Bools:
     """Readings far off the median of five, which two spikes in a row do not move."""
+    is_large = np.zeros(len(series), dtype=bool)
+    if len(series) <= _NEIGHBOURS:
+        return is_large
     excess = np.abs(series - np.pad(np.sort(windows(series, 5))[:, 2], 2, mode="edge"))
     steps = np.abs(np.diff(series))
     sizes = np.maximum(3.0 * steps[1:], 4.5 * np.abs(np.diff(series, 2)))
@@ -85,10 +103,9 @@ def _large(series: Floats, travel: Floats, resolution: float) -> Bools:
     first = np.clip(rows - 2, 0, len(series) - 5)
     reach = np.maximum(travel[rows] - travel[first], travel[first + 4] - travel[rows])
     bar *= np.maximum(1.0, reach / 2)
-    # A real peak has flanks.
-    flank = np.sort(windows(steps, 4)[first])[:, 1]
+    # A real peak has flanks. Their effect is capped, as a second spike also looks like one.
+    flank = np.minimum(np.sort(windows(steps, 4)[first])[:, 1], 4 * bar)
     bar = np.maximum(bar, 4 * flank) + np.where(first == rows - 2, 0.0, 3 * flank)
-    is_large = np.zeros(len(series), dtype=bool)
     is_large[rows] = excess[rows] > bar
     return is_large
 
@@ -150,6 +167,21 @@ def _products(first: Floats, second: Floats) -> Floats:
     return (first[:, :, None] * second[:, None]).reshape(len(first), -1)
 
 
+def _within_frames(values: Floats, used: Bools, basis: Floats, least_std: Floats) -> Bools:
+    """Readings far off the others of their frame, as in a cluster that misleads the other tests."""
+    is_kept = used.copy()
+    misfits = _misfits(values, is_kept, basis)
+    std = np.maximum(_STD_PER_MEDIAN * _median(misfits.T, used.T), least_std)
+    rows = np.arange(len(values))
+    for _ in range(_MOST_PASSES):
+        is_off = _scores_in_frame(misfits / std, is_kept[rows], _SPIKY_CAUTION) > _HIGH_BAR
+        is_hit = is_off.any(axis=1)
+        rows = rows[is_hit]
+        is_kept[rows, misfits[is_hit].argmax(axis=1)] = False
+        misfits = _misfits(values[rows], is_kept[rows], basis)
+    return used & ~is_kept
+
+
 def _across_array(values: Floats, used: Bools, basis: Floats, least_std: Floats) -> Bools:
     """Readings that bend in time unlike the other sensors of their frame.
 
@@ -164,7 +196,10 @@ def _across_array(values: Floats, used: Bools, basis: Floats, least_std: Floats)
     misfits = _misfits(bends, is_tested, basis)
     std = np.maximum(_STD_PER_MEDIAN * _median(misfits.T, is_tested.T), 2 * least_std)
     scores = _scores_in_frame(misfits / std, is_tested)
-    bar = _LOW_BAR if _are_common(scores > _MIDDLE_BAR, is_tested) else _HIGH_BAR
+    bar, caution = _HIGH_BAR, 1.0
+    if _are_common(scores > _MIDDLE_BAR, is_tested):
+        bar, caution = _LOW_BAR, _SPIKY_CAUTION
+        scores = _scores_in_frame(misfits / std, is_tested, caution)
     for _ in range(_MOST_PASSES):
         # A spike also shows in the other sensors and the next frames, so only the worst goes.
         rows = np.flatnonzero(scores.max(axis=1) > bar)
@@ -177,7 +212,7 @@ def _across_array(values: Floats, used: Bools, basis: Floats, least_std: Floats)
         is_tested[around[:, is_worst], sensors[is_worst]] = False
         rows = np.unique(around[:, is_worst])
         misfits[rows] = _misfits(bends[rows], is_tested[rows], basis)
-        scores[rows] = _scores_in_frame(misfits[rows] / std, is_tested[rows])
+        scores[rows] = _scores_in_frame(misfits[rows] / std, is_tested[rows], caution)
     return is_spike
 
 
@@ -198,9 +233,11 @@ def _misfits(values: Floats, is_tested: Bools, basis: Floats) -> Floats:
     return misfits
 
 
-def _scores_in_frame(misfits: Floats, is_tested: Bools) -> Floats:
+def _scores_in_frame(misfits: Floats, is_tested: Bools, caution: float = 1.0) -> Floats:
     """Lowered where the whole frame fits badly, as it does over steel."""
-    return misfits / np.maximum(1.0, _STD_PER_MEDIAN * _median(misfits, is_tested))[:, None]
+    return (
+        misfits / np.maximum(1.0, _STD_PER_MEDIAN * _median(misfits, is_tested))[:, None] ** caution
+    )
 
 
 def _median(sizes: Floats, is_tested: Bools) -> Floats:

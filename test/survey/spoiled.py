@@ -12,6 +12,7 @@ from magnetic_array_mapping.simulation.board import board_offsets, record
 from magnetic_array_mapping.simulation.fields import DipoleField
 
 ARRAYS = {1: np.zeros((1, 3)), 6: 2 * board_offsets(2, 3), 30: board_offsets()}
+SIZES = [(-0.5, 0.5), (-1, 1), (-2, 2), (5,), (-20,), (1000,)]
 POINTS = np.random.default_rng(0).uniform([0, 0, 0], [3, 2, 0], (500, 3))
 
 
@@ -45,8 +46,9 @@ class Floor:
 
 
 def print_table(seeds=5):
-    sizes = [(-0.5, 0.5), (-1, 1), (-2, 2), (5,), (-20,), (1000,)]
-    print("| Sensors | Pose error | Refined |", " | ".join(map(str, sizes)), "|")
+    names = [f"±{size[1]}" if len(size) > 1 else f"{size[0]:+}" for size in SIZES]
+    print("| Sensors | Pose error | Refined |", " µT | ".join(names), "µT |")
+    print("|---" * (3 + len(SIZES)) + "|")
     for sensors, (pose_std, refine) in itertools.product(
         ARRAYS, [(0.0, False), (0.03, False), (0.03, True)]
     ):
@@ -55,11 +57,12 @@ def print_table(seeds=5):
             floor = Floor(sensors, pose_std, seed)
             clean, *spiked = (
                 floor.rmse(floor.mapper(frames, refine_poses=refine).finish())
-                for frames in (floor.frames, *map(floor.spiked, sizes))
+                for frames in (floor.frames, *map(floor.spiked, SIZES))
             )
             ratios.append(np.array(spiked) / clean)
         cells = [f"{column.mean():.2f} ({column.max():.2f})" for column in np.transpose(ratios)]
-        print(f"| {sensors} | {pose_std:g} m | {refine} |", " | ".join(cells), "|", flush=True)
+        case = [str(sensors), f"{pose_std:g} m", "yes" if refine else "no"]
+        print("|", " | ".join(case + cells), "|", flush=True)
 
 
 if __name__ == "__main__":

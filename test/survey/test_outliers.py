@@ -10,7 +10,7 @@ from magnetic_array_mapping.simulation.board import record
 from magnetic_array_mapping.simulation.fields import DipoleField
 from magnetic_array_mapping.survey.outliers import screen
 
-from .spoiled import ARRAYS, POINTS, Floor
+from .spoiled import ARRAYS, POINTS, SIZES, Floor
 
 KERNEL = {"kernel": {"length_scale": 0.4, "signal_std": 2.5, "noise_std": 0.1}}
 
@@ -87,6 +87,15 @@ def test_spikes_do_not_bend_the_map(sensors, pose_std):
     assert counted == pytest.approx(0.01 * spiked.used.size, rel=0.4)
 
 
+@pytest.mark.parametrize(("sensors", "seed"), [(1, 3), (30, 4), (30, 26), (30, 29)])
+def test_spikes_that_fall_next_to_each_other_are_found(sensors, seed):
+    floor = Floor(sensors, seed=seed)
+    clean = keyframes_of(floor.frames).magnitudes
+    draws = [floor.spiked(sizes) for sizes in SIZES]
+    for keyframes in map(keyframes_of, draws[3:]):  # of 5 uT and more
+        assert not screen(keyframes).used[np.abs(keyframes.magnitudes - clean) > 1].any()
+
+
 def test_spikes_do_bend_a_map_made_without_the_tests():
     floor = Floor(6)
     mapper = floor.mapper(floor.spiked([-10, 10]), **KERNEL, input={"reject_outliers": False})
@@ -94,7 +103,9 @@ def test_spikes_do_bend_a_map_made_without_the_tests():
 
 
 @pytest.mark.parametrize("sensors", ARRAYS)
-@pytest.mark.parametrize("rows", [[0], [1], [-1], [50, 51], [50, 52], list(range(50, 58))])
+@pytest.mark.parametrize(
+    "rows", [[0], [1], [-1], [0, 2], [-4, -1], [50, 51], [50, 52], list(range(50, 58))]
+)
 @pytest.mark.parametrize("hit", [0, slice(None)], ids=["one sensor", "whole frame"])
 def test_spikes_at_the_ends_and_in_bursts_are_found(sensors, rows, hit):
     keyframes = keyframes_of(Floor(sensors).frames)
