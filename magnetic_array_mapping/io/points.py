@@ -28,7 +28,7 @@ def read_points(path: Path, settings: Settings | None = None, height: float = 0.
             points[:, : len(names)] = chunk.values * metres
             for row, axis in np.argwhere(~(np.abs(points) <= MAX_COORDINATE))[:1]:
                 raise MappingError(
-                    f"{path}, line {chunk.lines[row]}: {POSITION[axis]} is empty, not finite or "
+                    f"{path}, line {chunk.lines[row]}: {POSITION[axis]} is not a number, or is "
                     f"past the limit of {MAX_COORDINATE:g} m. Correct or remove the line."
                 )
             count += len(points)
