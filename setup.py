@@ -59,7 +59,7 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            f"magmap = {NAME}.cli.main:main",
+            f"magmap = {NAME}.cli.main:program",
             f"magnetic_mapper = {NAME}.ros.node:main",
             f"simulated_robot = {NAME}.ros.simulated_robot:main",
         ]

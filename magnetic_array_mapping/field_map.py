@@ -73,7 +73,7 @@ class FieldMap:
         return np.isfinite(tree.query(self._points(points), distance_upper_bound=reach)[0])
 
     def changed_boxes(self, earlier: FieldMap | None) -> Floats | None:
-        """(k, 2, 3) boxes outside which both maps predict the same, or None for everywhere."""
+        """(k, 2, 3) boxes outside which the maps hardly differ, or None for everywhere."""
         if earlier is None:
             return None
         new, old = self.solution.posterior, earlier.solution.posterior

@@ -17,7 +17,7 @@ from .gp.refinement.spread import DriftSpread
 from .gp.solvers import make_solver, resolve
 from .gp.validation import Widening
 from .limits import MAX_COORDINATE
-from .settings import Settings
+from .settings import SPECS, Settings
 from .solution import Corrections, Solution
 from .survey.keyframes import Keyframes
 
@@ -75,7 +75,8 @@ def unpack(
 ) -> tuple[Keyframes, Bools, Solution | None, Settings]:
     """Raises ValueError, KeyError or TypeError if the state is inconsistent."""
     _check(arrays)
-    settings = Settings().updated(header["settings"])
+    # The settings only record how the map was made, so one that no longer exists is no damage.
+    settings = Settings().updated({k: v for k, v in header["settings"].items() if k in SPECS})
     keyframes = Keyframes(**_group(arrays, "keyframes"))
     if (stored := header["solution"]) is None:
         return keyframes, arrays["used"], None, settings

@@ -113,16 +113,15 @@ def cost(arguments: argparse.Namespace) -> None:
                 reported = paths.with_independent_errors(path, rng, (0.05, 0.05, 0.0))
                 pose = {"position_std": [0.05, 0.05, 0.0]}
             frames = record(KernelField(rng), path, rng, reported)
-            seconds, rounds = [], []
+            seconds, cells = [], []
             for refine in (False, True):
                 mapper = Mapper(Settings().updated({"pose": pose, "refine_poses": refine}))
                 start = time.perf_counter()
                 mapper.add(frames)
-                rounds.append(mapper.finish().report["rounds"])
+                rounds = mapper.finish().report["rounds"]
                 seconds.append(time.perf_counter() - start)
-            rows.append([
-                errors, f"{length:.0f}", *(f"{s:.1f} ({r})" for s, r in zip(seconds, rounds, strict=True)),
-                f"{seconds[1] / seconds[0]:.1f}", f"{1000 * seconds[1] / length:.0f}",
-            ])  # fmt: skip
+                cells.append(f"{seconds[-1]:.1f} ({rounds})")
+            ratio, per_metre = seconds[1] / seconds[0], 1000 * seconds[1] / length
+            rows.append([errors, f"{length:.0f}", *cells, f"{ratio:.1f}", f"{per_metre:.0f}"])
     header = ["Errors", "Path (m)", "Unrefined, s (rounds)", "Refined, s (rounds)", "Ratio"]
     print_table([*header, "Refined, ms a metre"], rows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -30,8 +31,10 @@ class Run:
 
 def run_module(module: str, *arguments: object) -> Run:
     command = [sys.executable, "-c", _WRAPPER, module, *map(str, arguments)]
+    # An installed package has its bytecode.
+    env = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     start = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=env)
     seconds = time.perf_counter() - start
     if done.returncode:
         sys.exit(f"{module} failed:\n{done.stderr}")
@@ -39,10 +42,7 @@ def run_module(module: str, *arguments: object) -> Run:
     return Run(seconds, int(kilobytes) * 1024 / 1e6, output)
 
 
-def magmap_build(recording: Path, folder: Path, *settings: str) -> tuple[Run, dict]:
+def magmap_build(recording: Path, folder: Path) -> tuple[Run, dict]:
     """The whole command, from start-up to map.png, and its report."""
-    options = [word for setting in settings for word in ("--set", setting)]
-    run = run_module(
-        "magnetic_array_mapping", "build", recording, "-o", folder, "--force", *options
-    )
+    run = run_module("magnetic_array_mapping", "build", recording, "-o", folder, "--force")
     return run, json.loads((folder / "report.json").read_text())

@@ -46,6 +46,11 @@ def scaling(arguments: argparse.Namespace) -> None:
         ])  # fmt: skip
     header = ["Readings", "Side (m)", "Time (s)", "Over dense", "Over the last", "MB", "RMSE (µT)"]
     print_table(header, rows)
+    with tempfile.TemporaryDirectory() as name:
+        write_bag(Path(name) / "bag", along(square(300_000)[1], is_flat=False))
+        run = magmap_build(Path(name) / "bag", Path(name) / "map")[0]
+    print(f"300,000 readings with pose errors in z too: {run.seconds:.1f} s, ", end="")
+    print(f"{run.seconds / dense:.2f} of dense, {run.megabytes:.0f} MB\n")
     _draw(seconds, megabytes, dense, arguments.images / "scaling.png")
 
 

@@ -58,7 +58,8 @@ def iterate(
     changes: list[float] = []
     gradients = None
     while True:
-        posterior = sketch(evidence(gradients))
+        looks_last = len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
+        posterior = (solve if looks_last else sketch)(evidence(gradients))
         previous, (mean, gradients) = gradients, posterior.slopes_at_evidence()
         step = gradients if previous is None else gradients - previous
         squared = np.einsum("nmk,nmk->nm", step, step)[present]
@@ -68,7 +69,7 @@ def iterate(
         if changes[-1] < tolerance or len(changes) >= max_rounds:
             break
         del posterior, previous, step, mean  # else two rounds' arrays are held at once
-    if solver != "exact":
+    if solver != "exact" and not looks_last:
         del posterior, gradients, step
         posterior = solve(evidence(previous))
     return Fit(posterior, changes[-1] < tolerance, tuple(changes), mean)

@@ -27,7 +27,7 @@ _CLEAR_GAIN = 4.0  # in log likelihood, for offsets to count as real
 _FALLBACK_LENGTH = 0.5  # metres, when all readings were taken at one spot
 _LEAST_SIGNAL = 1e-3  # microtesla, when all readings are equal
 # One sensor cannot tell its noise from pose error, and the likelihood may find none at all. This
-# share of the pose error's effect is kept, or readings where the field is flat would count as exact.
+# share of the pose error's effect is kept, or readings on flat field would count as exact.
 _HIDDEN_NOISE = 0.3
 
 Given = tuple[float | None, float | None, float | None]
@@ -133,10 +133,11 @@ class _Patch:
         """The negative log likelihood, then its derivatives by the logs of the four values."""
         length, signal, noise, offset = values**2
         sharpness = length / (length + self._blur)
-        distances = self._squared * sharpness / length
+        distances = self._squared * (sharpness / length)
         kernel = np.exp(-0.5 * np.minimum(distances.sum(axis=0), 160.0))
         kernel *= signal * np.sqrt(sharpness.prod(axis=0))
-        by_length = ((distances - 1) * sharpness).sum(axis=0) + len(sharpness)
+        distances -= 1
+        by_length = np.einsum("kij,kij->ij", distances, sharpness) + len(sharpness)
         covariance = kernel + offset * self._same_sensor
         covariance.flat[:: len(kernel) + 1] += noise + 1e-10 * signal
         root = inverse_root(covariance)

@@ -191,9 +191,9 @@ def _mark(
     stale: Bools, boxes: Floats, origin: tuple[float, float], resolution: float, height: float
 ) -> None:
     in_slice = boxes[(boxes[:, 0, 2] <= height) & (height <= boxes[:, 1, 2])]
-    corners = np.clip((in_slice[:, :, :2] - origin) / resolution, 0, stale.shape[::-1])
-    for (left, bottom), (right, top) in corners:
-        stale[int(bottom) : int(top) + 1, int(left) : int(right) + 1] = True
+    corners = np.clip(np.rint((in_slice[:, :, :2] - origin) / resolution), 0, stale.shape[::-1])
+    for (left, bottom), (right, top) in corners.astype(int):
+        stale[bottom:top, left:right] = True
 
 
 def _automatic_range(values: Floats, prior_mean: float, prior_std: float) -> tuple[float, float]:

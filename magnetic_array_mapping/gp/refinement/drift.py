@@ -35,6 +35,12 @@ class Drift:
         restarts = np.cumsum(self.starts) * _LATER_START_STD[0] ** 2
         return self.position_rate**2 * self.travel(positions) + restarts
 
+    def squared_error(self, positions: Floats) -> Floats:
+        """Roughly each frame's mean squared displacement, with the heading's share."""
+        lever_squared = 2 * positions[:, :2].var(axis=0).sum()
+        turned = self.heading_rate**2 * self.travel(positions) * lever_squared
+        return 2 * self.variance(positions) + turned
+
 
 @dataclass(frozen=True)
 class Links:

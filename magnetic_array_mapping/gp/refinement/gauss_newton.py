@@ -26,6 +26,7 @@ from .spread import DriftSpread
 
 _FADE = 0.5  # of the extra variance, each round
 _DRIFT_START = 0.1  # extra variance at the start, as a share of the signal's
+_DRIFT_GAIN, _MOST_DRIFT_BLUR = 10.0, 30.0
 _LONGEST_STEP = 0.3  # length scales
 _MISFIT_WEIGHT = 3.0  # a frame that does not fit gets this much of its misfit as extra variance
 _FEW_FRAMES, _MANY_FRAMES = 3, 48  # within a length scale of the array
@@ -65,8 +66,12 @@ class Refiner:
         self.changes: list[float] = []
         self.converged = False
 
-        blur = (self._roots**2).sum(axis=(1, 2)) + _DRIFT_START * bool(drift)
-        self._fading = hyperparameters.signal_std**2 * np.minimum(blur, 1.0) + offset_std**2
+        blur = np.minimum((self._roots**2).sum(axis=(1, 2)), 1.0)
+        if drift:
+            # Frames that may have drifted far sharpen last, against the map of the earlier ones.
+            so_far = drift.squared_error(observations.centres) / hyperparameters.length_scale**2
+            blur += _DRIFT_START + np.minimum(_DRIFT_GAIN * so_far, _MOST_DRIFT_BLUR)
+        self._fading = hyperparameters.signal_std**2 * blur + offset_std**2
         smooth = linearise(self._moved, None, "gp", hyperparameters, self._fading[:, None])
         self._gradients = self._slopes_at_readings(self._fit(smooth))[1]
 

@@ -17,7 +17,7 @@ Key = tuple[int, int, int]
 _CHUNK_READINGS = 2048  # keeps a chunk's features in the processor's cache
 # What the data may hold on a function that a basis leaves out. The mean just outside the data then
 # errs by a few thousandths of signal_std.
-_NEGLIGIBLE_INFORMATION = 3e-4
+_NEGLIGIBLE_INFORMATION = 1e-4
 _NEGLIGIBLE_IN_SKETCH = 3e-3
 
 

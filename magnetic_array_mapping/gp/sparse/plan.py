@@ -48,14 +48,6 @@ class Job:
         return self.kind(self.cells)
 
 
-def halo_for(cells: Sequence[Cell]) -> int:
-    """In cells. The more precise the data, the further one reading's influence reaches."""
-    ratio = float(np.median([cell.signal_to_noise for cell in cells]))
-    overhang = max(float(np.abs(np.array([c.low, c.high]) / SIDE - c.key).max()) for c in cells)
-    halo = 1 if cells[0].space.is_sketch else 2 if ratio < 1e7 else 3
-    return halo + int(max(0, overhang - 0.25))
-
-
 class Planner:
     def __init__(self, cells: Sequence[Cell], halo: int) -> None:
         self._cells, self._halo = cells, halo

@@ -13,12 +13,14 @@ from ..evidence import Evidence
 from ..kernel import Hyperparameters
 from ..resources import parallel_map
 from .cell import Cell, Key, Space
-from .plan import EVERYWHERE, Job, Planner, Window, halo_for
+from .halo import halo_for
+from .plan import EVERYWHERE, Job, Planner, Window
 from .regions import BLEND, Regions, Share, faces_of
 from .weight_window import WeightWindow
 
-_KEPT_FACTOR_BYTES = 100e6
+_KEPT_FACTOR_BYTES = 160e6
 _LONGEST_UPDATE = 12  # cells
+_REMEMBERED_UPDATES = 256
 
 
 class _RecentFactors:
@@ -53,6 +55,7 @@ class SparsePosterior:
     ) -> None:
         self.space, self.cells, self._frame_count = space, cells, frame_count
         self._regions, self._factors = regions, factors
+        self._updates = [np.zeros((0, 2, 3))]  # the boxes of the latest extensions
 
     @classmethod
     def fit(
@@ -76,11 +79,12 @@ class SparsePosterior:
             cells[key] = cells[key].joined(cell) if key in cells else cell
         count = self._frame_count + len(evidence)
         posterior = SparsePosterior(self.space, cells, count, self._regions, self._factors)
-        for box in _clusters(np.array(list(added))):
-            box = box + np.array([[-margin], [margin]])
+        boxes = np.array(_clusters(np.array(list(added)))) + np.array([[-margin], [margin]])
+        for box in boxes:
             around = itertools.product(*map(range, box[0] - halo, box[1] + halo))
             near = [cells[key] for key in around if key in cells]  # type: ignore[index]
             posterior = posterior._solved(box * 1.0, Planner(near, halo).jobs(box * 1.0))
+        posterior._updates = [*self._updates[-_REMEMBERED_UPDATES:], boxes * 1.0]
         return posterior
 
     def evidence_near(self, points: Floats, most: int) -> Evidence | None:
@@ -92,14 +96,15 @@ class SparsePosterior:
         return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
     def changed_boxes(self, earlier: SparsePosterior) -> Floats | None:
-        """(k, 2, 3) in metres, outside which both predict the same; None if unrelated."""
-        if earlier._factors is not self._factors:
-            return None
-        known = set(earlier._regions.windows)
-        is_new = np.array([window not in known for window in self._regions.windows])
-        return self.space.metres(
-            faces_of(self._regions.boxes[is_new]) + BLEND * np.array([[-1], [1]])
-        )
+        """(k, 2, 3) in metres, around the frames added since `earlier`; None if it is unrelated.
+
+        The rims are left out. They hardly change, and asking there would wake large old windows.
+        """
+        for index, boxes in enumerate(self._updates):
+            if boxes is earlier._updates[-1]:
+                since = np.concatenate([boxes[:0], *self._updates[index + 1 :]])
+                return self.space.metres(faces_of(since) + BLEND * np.array([[1], [-1]]))
+        return None
 
     def evidence(self) -> Evidence:
         cells = list(self.cells.values())

@@ -1,0 +1,44 @@
+"""How many cells around its box a window must read, to agree with the exact solver."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .cell import SIDE, Cell
+
+_WIDEST_GAP = 0.35  # length scales from a reading
+_PRECISE = 1e5  # a cell's signal-to-noise ratio
+_SAMPLED_CELLS = 64
+_PROBES = np.array(list(itertools.product(np.linspace(-0.6, 0.6, 5), repeat=2)))
+
+
+def halo_for(cells: Sequence[Cell]) -> int:
+    """Readings without gaps screen off what lies behind them. Precise ones with gaps reach far."""
+    if cells[0].space.is_sketch:
+        halo = 1
+    elif _has_no_gaps(cells):
+        halo = 2
+    else:
+        halo = 3 if np.median([cell.signal_to_noise for cell in cells]) < _PRECISE else 4
+    overhang = max(float(np.abs(np.array([c.low, c.high]) / SIDE - c.key).max()) for c in cells)
+    return halo + int(max(0, overhang - 0.25))
+
+
+def _has_no_gaps(cells: Sequence[Cell]) -> bool:
+    """Seen from above, in the cells that are not at the survey's edge."""
+    keys = {cell.key for cell in cells}
+    inner = [
+        cell
+        for cell in cells
+        for x, y, z in [cell.key]
+        if {(x - 1, y, z), (x + 1, y, z), (x, y - 1, z), (x, y + 1, z)} <= keys
+    ]
+    gaps = [
+        cdist(SIDE * np.array(cell.key[:2]) + _PROBES, cell.points()[:, :2]).min(axis=1)
+        for cell in inner[:: 1 + len(inner) // _SAMPLED_CELLS]
+    ]
+    return bool(gaps) and bool(np.quantile(gaps, 0.95) < _WIDEST_GAP)
