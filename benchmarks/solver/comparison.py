@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import subprocess
 import tempfile
 from dataclasses import asdict
 from importlib.util import find_spec
@@ -22,6 +23,7 @@ from .processes import run_module
 from .surveys import along, scored_points, square
 
 _MOST_EXACT_READINGS = 16_000
+_PATIENCE = 150  # seconds
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -59,7 +61,11 @@ def _compare(title: str, batches: list[Frames], points: np.ndarray, truth: np.nd
             if find_spec(library.partition(".")[0]) is None:
                 rows.append([name, f"{library} is not installed", "", "", ""])
                 continue
-            run = run_module("benchmarks.solver.contenders", name, file)
+            try:
+                run = run_module("benchmarks.solver.contenders", name, file, timeout=_PATIENCE)
+            except subprocess.TimeoutExpired:
+                rows.append([name, "stopped", f"over {_PATIENCE}", "", ""])
+                continue
             note, seconds, rmse = json.loads(run.output.splitlines()[-1])
             rows.append([name, note, f"{seconds:.1f}", f"{run.megabytes:.0f}", f"{rmse:.3f}"])
     print_table([title, "With", "Time (s)", "MB", "RMSE (µT)"], rows)

@@ -29,12 +29,14 @@ class Run:
     output: str
 
 
-def run_module(module: str, *arguments: object) -> Run:
+def run_module(module: str, *arguments: object, timeout: float | None = None) -> Run:
     command = [sys.executable, "-c", _WRAPPER, module, *map(str, arguments)]
     # An installed package has its bytecode.
     env = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     start = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=env)
+    done = subprocess.run(
+        command, capture_output=True, text=True, cwd=ROOT, env=env, timeout=timeout
+    )
     seconds = time.perf_counter() - start
     if done.returncode:
         sys.exit(f"{module} failed:\n{done.stderr}")

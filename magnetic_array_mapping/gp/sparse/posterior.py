@@ -18,7 +18,7 @@ from .plan import EVERYWHERE, Job, Planner, Window
 from .regions import BLEND, Regions, Share, faces_of
 from .weight_window import WeightWindow
 
-_KEPT_FACTOR_BYTES = 160e6
+_KEPT_FACTOR_BYTES = 130e6
 _LONGEST_UPDATE = 12  # cells
 _REMEMBERED_UPDATES = 256
 
