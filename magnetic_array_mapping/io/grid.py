@@ -117,7 +117,7 @@ class _Slices:
         """Take the first slice's height from `earlier`, and its cells outside the boxes."""
         self._heights[0], stale = earlier.height, self._stale[0]
         old, new = _overlap(earlier, self._first, stale.shape)
-        stale[new] = False
+        stale[:] = False  # also the cells that are new: they lie beyond the earlier margin
         _mark(stale, changed_boxes, self._origin, self.resolution, earlier.height)
         for layer, kept in [
             (self._mean, earlier.mean),
