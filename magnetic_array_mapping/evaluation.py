@@ -12,13 +12,13 @@ import numpy as np
 from .arrays import Floats
 from .errors import MappingError
 from .field_map import FieldMap
+from .gp.validation import BAND
 from .limits import MAX_COORDINATE, MAX_FIELD
 from .survey.calibration import Calibration
 from .survey.frames import Frames
 from .survey.readings import magnitudes, sensor_positions
 from .survey.tally import Tally
 
-BAND = 1.959964  # standard deviations that hold 95% of a normal distribution
 _SAMPLE = 40_000  # readings kept for the picture
 _PROGRESS_PERIOD = 5.0  # seconds
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import reduce
+from operator import attrgetter
 from typing import Any
 
 from .errors import MappingError
@@ -267,13 +267,15 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """Every setting by its dotted name, in types that JSON and YAML can hold."""
-        values = {name: reduce(getattr, name.split("."), self) for name in SPECS}
+        values = {name: attrgetter(name)(self) for name in SPECS}
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
 
     def solves_like(self, other: Settings) -> bool:
         """Whether both make the same map of the same keyframes."""
-        names = ("method", "refine_poses", "solver", "kernel", "variance", "iteration")
-        return all(getattr(self, name) == getattr(other, name) for name in names)
+        names: Names = ("method", "refine_poses", "solver", "kernel", "variance", "iteration")
+        names += ("pose.errors", "pose.position_drift", "pose.heading_drift")
+        names += ("calibration.estimate_offsets", "input.reject_outliers")
+        return attrgetter(*names)(self) == attrgetter(*names)(other)
 
     def _check_combinations(self) -> None:
         if self.grid.range and self.grid.range[0] >= self.grid.range[1]:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-import magnetic_array_mapping as magmap
 from magnetic_array_mapping.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
 
-from ..common import ROOT, parser_for, silence_warnings
+from ..common import ROOT, has_recordings, parser_for, silence_warnings
 from . import figures, runs
 from .tables import table
 
@@ -59,30 +58,22 @@ class Studies:
         figures.draw_single_array(self._image("single_array"))
 
     def board(self) -> None:
-        self._squares("board", "Simulated board, paper's hyperparameters", lambda: None)
+        self._squares("board", "Simulated board, paper's hyperparameters", None)
         figures.draw_board_maps(self._image("board_maps"))
 
     def floor(self) -> None:
-        recordings = sorted((self._arguments.data / "floor").glob("run*.csv"))
-        if not recordings:
-            print(f"Skipped floor: no recordings in {self._arguments.data}. Set MAGMAP_DATA.")
-            return
+        if has_recordings(self._arguments.data):
+            floor = runs.fitted_floor(self._arguments.data)
+            print(f"The field fitted to the floor recordings has {floor.hyperparameters}.\n")
+            self._squares("floor", "Simulated board, field fitted to a real floor", floor)
 
-        @cache
-        def fitted() -> FieldMap:
-            field_map = magmap.build_map(recordings, {"refine_poses": False})
-            print(f"The field fitted to the floor recordings has {field_map.hyperparameters}.\n")
-            return field_map
-
-        self._squares("floor", "Simulated board, field fitted to a real floor", fitted)
-
-    def _squares(self, name: str, title: str, floor: Callable[[], FieldMap | None]) -> None:
+    def _squares(self, name: str, title: str, floor: FieldMap | None) -> None:
         sweeps = {
             f"{title}, {side:g} m square": self._sweep(
                 f"{name}_{side:g}m",
                 "β",
                 studies.SUBSETS,
-                lambda seeds, side=side: runs.over_beta(seeds, studies.BETAS, side, floor()),
+                lambda seeds, side=side: runs.over_beta(seeds, studies.BETAS, side, floor),
             )
             for side in studies.BOARD_KERNELS
         }

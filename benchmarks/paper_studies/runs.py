@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from magnetic_array_mapping import build_map
 from magnetic_array_mapping.arrays import Floats
 from magnetic_array_mapping.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
@@ -45,6 +47,11 @@ def over_array_length(seeds: Iterable[int], lengths: Sequence[float], variance: 
         return [studies.line_case(seed, variance, length) for length in lengths]
 
     return _sweep(seeds, lengths, cases)
+
+
+@cache
+def fitted_floor(data: Path) -> FieldMap:
+    return build_map(sorted((data / "floor").glob("run*.csv")), {"refine_poses": False})
 
 
 def over_beta(

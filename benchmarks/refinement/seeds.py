@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,9 +17,14 @@ from ..common import silence_warnings
 
 def over_seeds(measure: Callable[[int], Sequence[object]], count: int) -> Floats:
     """(seeds, ...) results."""
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(mp_context=context, initializer=_prepare) as pool:
-        return np.array(list(pool.map(measure, range(count))), dtype=float)
+    return np.array(list(_pool().map(measure, range(count))), dtype=float)
+
+
+@cache
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(
+        mp_context=multiprocessing.get_context("spawn"), initializer=_prepare
+    )
 
 
 def _prepare() -> None:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from magnetic_array_mapping.simulation.board import record
 from magnetic_array_mapping.simulation.fields import KernelField
 from magnetic_array_mapping.simulation.studies import Case
 
-from ..common import print_table
+from ..common import has_recordings, print_table
+from ..paper_studies.runs import fitted_floor
 from .seeds import over_seeds
 
-_BOARD_SEEDS, _STUDY_SEEDS = 40, 20
+_BOARD_SEEDS, _STUDY_SEEDS = 30, 20
 _FIELDS = {"kernel, given": "kernel", "kernel, learned": "kernel", "dipoles, learned": "dipoles"}
 
 
@@ -52,7 +54,7 @@ def _on_laps(field: str, errors: str, seed: int) -> list[float]:
 
 def paper_settings(arguments: argparse.Namespace) -> None:
     rows = []
-    for name, make in _paper_cases():
+    for name, make in _paper_cases(arguments.data):
         results = over_seeds(partial(_on_paper_case, make), arguments.seeds or _STUDY_SEEDS)
         nigp, paper, rmse, band, refined = results.mean(axis=0)
         figures = [f"{value:.3f}" for value in (nigp, paper, rmse)]
@@ -62,7 +64,7 @@ def paper_settings(arguments: argparse.Namespace) -> None:
     print_table(header, rows)
 
 
-def _paper_cases() -> Iterator[tuple[str, Callable[[int], Case]]]:
+def _paper_cases(data: Path) -> Iterator[tuple[str, Callable[[int], Case]]]:
     for variance in (*studies.INPUT_VARIANCES, 0.5):
         yield f"Σx = {variance:g}", partial(studies.line_case, input_variance=variance)
     variance = studies.ARRAY_LENGTH_VARIANCE
@@ -73,7 +75,10 @@ def _paper_cases() -> Iterator[tuple[str, Callable[[int], Case]]]:
     yield "single array", studies.single_array_case
     for side in studies.BOARD_KERNELS:
         for beta in studies.BETAS:
-            yield f"{side:g} m square, β = {beta:g}", partial(_board, side, beta)
+            yield f"{side:g} m square, β = {beta:g}", partial(_board, None, side, beta)
+    for side in studies.BOARD_KERNELS if has_recordings(data) else ():
+        for beta in studies.BETAS:
+            yield f"fitted floor, {side:g} m, β = {beta:g}", partial(_board, data, side, beta)
 
 
 def _dipole_line(seed: int) -> Case:
@@ -83,9 +88,9 @@ def _dipole_line(seed: int) -> Case:
     return replace(case, settings=case.settings.updated({"kernel": learned}))
 
 
-def _board(side: float, beta: float, seed: int) -> Case:
+def _board(data: Path | None, side: float, beta: float, seed: int) -> Case:
     """Scored as in the paper, against a GP on the true positions."""
-    case = studies.board_case(seed, side, beta)
+    case = studies.board_case(seed, side, beta, fitted_floor(data) if data else None)
     points, truth = case.reference()
     return replace(case, points=points, truth=truth)
 

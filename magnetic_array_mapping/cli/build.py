@@ -46,9 +46,10 @@ def _summary(report: dict[str, Any]) -> str:
     if refinement.get("refined"):
         lines.append(
             f"Refinement ({refinement['errors']} errors) moved the poses by "
-            f"{refinement['rms_correction']:.3f} m RMS, and found sensor offsets of up to "
-            f"{max(map(abs, refinement['sensor_offsets'])):.2f} uT."
+            f"{refinement['rms_correction']:.3f} m RMS."
         )
+        if largest := max(map(abs, refinement["sensor_offsets"])):
+            lines.append(f"The sensors have offsets of up to {largest:.2f} uT; see report.json.")
     for unit, reasons in report["dropped"].items():
         counts = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
         lines.append(f"Left out {unit}: {counts}.")

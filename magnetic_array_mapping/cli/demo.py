@@ -12,6 +12,7 @@ import numpy as np
 from ..api import build_map
 from ..errors import MappingError
 from ..field_map import FieldMap
+from ..gp.validation import BAND
 from ..io.atomic import atomic_write
 from ..io.map_file import map_file
 from ..io.map_folder import PICTURE_NAME, check_writable, save_map
@@ -99,5 +100,5 @@ def _score(field_map: FieldMap, field: DipoleField) -> str:
         f"{_HEIGHT:g} m, with pose errors of {_POSITION_STD[0]:g} m:\n"
         f"  RMSE {np.sqrt(np.mean(error**2)):.3f} uT, largest error {np.abs(error).max():.3f} uT "
         f"(the field's own standard deviation is {truth.std():.2f} uT)\n"
-        f"  {np.mean(error**2 <= 1.96**2 * variance):.0%} of the truth is inside the 95% band"
+        f"  {np.mean(error**2 <= BAND**2 * variance):.0%} of the truth is inside the 95% band"
     )

@@ -18,10 +18,12 @@ from .kernel import Hyperparameters
 from .patches import nearest_frames, sensor_sample, spread_seeds
 from .resources import parallel_map
 
+BAND = 1.959964  # standard deviations that hold 95% of a normal distribution
+
 _FIRST_PATCHES, _PATCHES = 12, 64
 _PATCH_RADIUS, _PATCH_READINGS, _SENSORS_A_FRAME = 6.0, 600, 3
 _LONGEST_STRETCH = 8.0  # length scales
-_BAND, _COVERAGE = 1.959964, 0.95
+_COVERAGE = 0.95
 _ENOUGH_COVERAGE = 0.925  # a right model lands above this, despite the sample's luck
 _LEAST_READINGS = 100
 _MAPPED = 0.25  # of the prior variance; above it, a reading tests the prior and not the map
@@ -59,7 +61,7 @@ def _coverage(held_out: Floats, widening: Widening, prior: float) -> float | Non
     squared, variance, noise, slope = held_out
     if len(squared) < _LEAST_READINGS:
         return None
-    return float(np.mean(squared <= _BAND**2 * (widening.apply(variance, slope, prior) + noise)))
+    return float(np.mean(squared <= BAND**2 * (widening.apply(variance, slope, prior) + noise)))
 
 
 def _fitted(held_out: Floats, prior: float) -> Widening:

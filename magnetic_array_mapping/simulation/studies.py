@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..evaluation import BAND
 from ..field_map import FieldMap
 from ..gp.kernel import Hyperparameters
+from ..gp.validation import BAND
 from ..mapper import Mapper
 from ..settings import Settings
 from ..survey.frames import Frames

@@ -61,7 +61,7 @@ def test_the_command_prints_tables_and_draws_figures(tmp_path, capsys):
     folders = ["--results", str(tmp_path), "--images", str(tmp_path), "--data", str(tmp_path)]
     main([*folders, "--runs", "2", "--only", "input_variance", "single_array", "floor"])
     printed = capsys.readouterr().out
-    assert "\n| 0.25 | 0." in printed and "Skipped floor" in printed
+    assert "\n| 0.25 | 0." in printed and "Skipped: no recordings" in printed
     assert {path.name for path in tmp_path.glob("*.png")} == {
         "paper_input_variance.png",
         "paper_single_array.png",
