@@ -8,6 +8,7 @@ PARTS = {
     "studies": simulated.paper_settings,
     "cost": simulated.cost,
     "bands": real.bands,
+    "lag": real.lag,
     "floor_drift": real.floor_drift,
     "picture": picture.draw,
 }

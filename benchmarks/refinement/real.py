@@ -44,6 +44,30 @@ def bands(arguments: argparse.Namespace) -> None:
     print_table(header, rows)
 
 
+def lag(arguments: argparse.Namespace) -> None:
+    """Floor run 2 against a map of run 1 where they cross, with all readings dated earlier."""
+    if not has_recordings(arguments.data):
+        return
+    runs, rows = [_read(arguments.data / "floor" / f"run{n}.csv") for n in (1, 2)], []
+    for shift in (0, 4, 8, 12, 16, 24):  # rows, at 50 Hz
+        first, second = ((p[: len(p) - shift], readings[shift:]) for p, readings in runs)
+        mapper = magmap.Mapper()
+        mapper.add(magmap.Frames(*first, offsets=np.zeros((1, 3))))
+        mean, _, information = mapper.finish().layers(second[0])
+        errors = (np.linalg.norm(second[1][:, 0], axis=1) - mean)[information > 0.95]
+        rows.append([f"{shift / 50:g}", f"{np.sqrt(np.mean(errors**2)):.2f}"])
+    print_table(
+        ["Readings earlier by (s)", *(r[0] for r in rows)], [["RMSE (µT)", *(r[1] for r in rows)]]
+    )
+
+
+def _read(file: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and readings."""
+    batches = list(read_inputs(file, magmap.Settings(), Tally()))
+    positions = np.concatenate([batch.positions for batch in batches])
+    return positions, np.concatenate([batch.readings for batch in batches])
+
+
 def floor_drift(arguments: argparse.Namespace) -> None:
     """Floor runs 1 to 3 with simulated drift, scored on run 4 at its motion-capture poses."""
     if not has_recordings(arguments.data):
@@ -63,9 +87,7 @@ def _drifting(data: Path, rate: float, seed: int) -> list[float]:
     rng, (training, test) = np.random.default_rng(seed), SPLITS["floor 1, 2, 3 → 4"]
     recordings, truth = [], []
     for file in training:
-        batches = list(read_inputs(data / file, magmap.Settings(), Tally()))
-        positions = np.concatenate([batch.positions for batch in batches])
-        readings = np.concatenate([batch.readings for batch in batches])
+        positions, readings = _read(data / file)
         # Every tenth row, or the tracker's jitter would count as travel.
         path = paths.Path(positions[::10], np.tile([0.0, 0, 0, 1], (len(positions[::10]), 1)))
         times = sum(map(len, truth)) + np.arange(len(path), dtype=float)  # a row's number

@@ -23,9 +23,11 @@ def run(arguments: argparse.Namespace) -> None:
     """The worst of the three methods, at points up to a length scale from the readings."""
     rng, rows = np.random.default_rng(0), []
     room, hall = paths.lawnmower(3.0, 3.0, 0.5, 200), paths.lawnmower(24.0, 24.0, 1.0, 1500)
+    strip = paths.lawnmower(3.0, 12.0, 0.3, 1500)
     cases = {
         "flat, 3 m × 3 m": (room, board_offsets()),
         "tilted and hand-held, 3 m × 3 m": (paths.hand_held(room, rng), board_offsets()),
+        "tilted, 3 m × 12 m, 4 sensors": (paths.hand_held(strip, rng), 4 * board_offsets(2, 2)),
         "flat, 24 m × 24 m, 4 sensors": (hall, 4 * board_offsets(2, 2)),
         "tilted, 24 m × 24 m, 4 sensors": (paths.hand_held(hall, rng), 4 * board_offsets(2, 2)),
     }
