@@ -20,7 +20,7 @@ def halo_for(cells: Sequence[Cell]) -> int:
     """Readings without gaps screen off what lies behind them. Precise ones with gaps reach far."""
     if cells[0].space.is_sketch:
         halo = 1
-    elif _has_no_gaps(cells):
+    elif has_no_gaps(cells):
         halo = 2
     else:
         halo = 3 if np.median([cell.signal_to_noise for cell in cells]) < _PRECISE else 4
@@ -28,7 +28,7 @@ def halo_for(cells: Sequence[Cell]) -> int:
     return halo + int(max(0, overhang - 0.25))
 
 
-def _has_no_gaps(cells: Sequence[Cell]) -> bool:
+def has_no_gaps(cells: Sequence[Cell]) -> bool:
     """Seen from above, in the cells that are not at the survey's edge."""
     keys = {cell.key for cell in cells}
     inner = [

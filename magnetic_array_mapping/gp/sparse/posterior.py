@@ -13,7 +13,7 @@ from ..evidence import Evidence
 from ..kernel import Hyperparameters
 from ..resources import parallel_map
 from .cell import Cell, Key, Space
-from .halo import halo_for
+from .halo import halo_for, has_no_gaps
 from .plan import EVERYWHERE, Job, Planner, Window
 from .regions import BLEND, Regions, Share, faces_of
 from .weight_window import WeightWindow
@@ -83,7 +83,9 @@ class SparsePosterior:
         for box in boxes:
             around = itertools.product(*map(range, box[0] - halo, box[1] + halo))
             near = [cells[key] for key in around if key in cells]  # type: ignore[index]
-            posterior = posterior._solved(box * 1.0, Planner(near, halo).jobs(box * 1.0))
+            # Filled floor is the dearest to solve, and needs the least halo.
+            planner = Planner(near, 1 if halo > 1 and has_no_gaps(near) else halo)
+            posterior = posterior._solved(box * 1.0, planner.jobs(box * 1.0))
         posterior._updates = [*self._updates[-_REMEMBERED_UPDATES:], boxes * 1.0]
         return posterior
 

@@ -98,3 +98,17 @@ def test_new_frames_are_solved_only_nearby_and_match_the_exact_solver(hall):
     assert sparse.changed_boxes(earlier)[:, 0, 1].min() > 30
     assert_faithful(sparse, evidence, points_near(observations, 1500))
     np.testing.assert_array_equal(sparse.evidence().targets, evidence.targets)
+
+
+def test_new_frames_amid_filled_floor_match_a_whole_solve():
+    floor = evidence_of(observations_along(paths.lawnmower(10.0, 10.0, 0.5, 2200)))
+    crossing = observations_along(paths.through(np.array([[4.8, 4.8], [5.2, 5.2]]), 10))
+    new = evidence_of(crossing)
+    live = SparsePosterior.fit(floor, KERNEL).extended(new, margin=2, halo=2)
+    points = np.random.default_rng(0).uniform(0.0, [10.0, 10.0, 0.0], (1000, 3))
+    mean, variance = live.predict(points)
+    true_mean, true_variance = SparsePosterior.fit(Evidence.join([floor, new]), KERNEL).predict(
+        points
+    )
+    np.testing.assert_allclose(mean, true_mean, rtol=0, atol=0.01 * KERNEL.signal_std)
+    np.testing.assert_allclose(np.sqrt(variance), np.sqrt(true_variance), rtol=0.03)
