@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..arrays import Floats
-from ..evaluation import BAND, Evaluation
+from ..evaluation import Evaluation
+from ..gp.validation import BAND
 from .plots import Plan, Sheet
 
 _SCORE_LIMIT = 6.0  # standard deviations; the end bins take what lies beyond
