@@ -17,8 +17,11 @@ def board(errors, kind="kernel", seed=0, heading=0.0):
 
 
 def heading_error(quaternions):
+    """Without the turn of the whole map, which no reading can show."""
     true = paths.square_laps(3.0, 3, len(quaternions)).quaternions
-    return (Rotation.from_quat(quaternions) * Rotation.from_quat(true).inv()).magnitude().mean()
+    return (
+        (Rotation.from_quat(quaternions) * Rotation.from_quat(true).inv()).as_rotvec()[:, 2].std()
+    )
 
 
 @pytest.mark.parametrize("kind", ["kernel", "dipoles"])

@@ -45,7 +45,7 @@ def draw(arguments: argparse.Namespace) -> None:
         mapper.add(frames)
         errors = (mapper.finish().mean(points) - truth).reshape(x.shape)
         top[column].imshow(errors + truth.reshape(x.shape), **scale)
-        top[column].set_title(name)
+        top[column].set_title(name + ", not converged" * (not mapper.finish().report["converged"]))
         error_image = bottom[column].imshow(errors, cmap="RdBu_r", vmin=-1.5, vmax=1.5, **style)
         bottom[column].set(title=f"RMSE {np.sqrt(np.mean(errors**2)):.2f} µT", xlabel="x (m)")
     bottom[0].plot(*mapper.finish().path.positions[:, :2].T, ".", ms=3, color="k")

@@ -21,13 +21,19 @@ from .scene import FRAMES, drive, error_along_path
 PACKAGE = "magnetic_array_mapping"
 
 
-def launch(rig, name, *arguments):
+def installed_packages():
+    """Skips unless the launch files can run."""
     for module in ("launch_ros", "ros2launch", "tf2_ros"):
         pytest.importorskip(module, reason=f"{module} comes only with a ROS installation")
     from ament_index_python import get_packages_with_prefixes
 
     if PACKAGE not in get_packages_with_prefixes() or not shutil.which("ros2"):
         pytest.skip("needs the package built by colcon, and its workspace sourced")
+    return get_packages_with_prefixes()
+
+
+def launch(rig, name, *arguments):
+    installed_packages()
     common = ["rviz:=false", f"namespace:={rig.namespace}", f"output:={rig.map_folder}"]
     rig.run(["ros2", "launch", PACKAGE, name, *common, *arguments])
 
@@ -72,7 +78,7 @@ def test_the_replay_launch_ends_if_the_bag_cannot_be_played(rig):
 
 
 def test_a_missing_rviz_is_refused_with_the_remedy(rig):
-    if "rviz2" in pytest.importorskip("ament_index_python").get_packages_with_prefixes():
+    if "rviz2" in installed_packages():
         pytest.skip("RViz is installed")
     launch(rig, "demo.launch.py", "rviz:=true")
     assert "add rviz:=false" in rig.refusal()
