@@ -56,9 +56,10 @@ def iterate(
     present = np.isfinite(observations.values)
     typical_gradient = hyperparameters.signal_std / hyperparameters.length_scale
     changes: list[float] = []
-    gradients = None
+    gradients, looks_last = None, False
     while True:
-        looks_last = len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
+        # Never back to sketches: their small difference from a full solve would count as change.
+        looks_last |= len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
         posterior = (solve if looks_last else sketch)(evidence(gradients))
         previous, (mean, gradients) = gradients, posterior.slopes_at_evidence()
         step = gradients if previous is None else gradients - previous
