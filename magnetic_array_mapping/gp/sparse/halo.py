@@ -11,16 +11,17 @@ from scipy.spatial.distance import cdist
 from .cell import SIDE, Cell
 
 _WIDEST_GAP = 0.35  # length scales from a reading
-_PRECISE = 1e5  # a cell's signal-to-noise ratio
+_PRECISE = 1e4  # a cell's signal-to-noise ratio
 _SAMPLED_CELLS = 64
 _PROBES = np.array(list(itertools.product(np.linspace(-0.6, 0.6, 5), repeat=2)))
 
 
 def halo_for(cells: Sequence[Cell]) -> int:
     """Readings without gaps screen off what lies behind them. Precise ones with gaps reach far."""
-    if cells[0].space.is_sketch:
-        halo = 1
-    elif has_no_gaps(cells):
+    is_sketch = cells[0].space.is_sketch
+    if has_no_gaps(cells):
+        halo = 1 if is_sketch else 2
+    elif is_sketch:
         halo = 2
     else:
         halo = 3 if np.median([cell.signal_to_noise for cell in cells]) < _PRECISE else 4
