@@ -23,6 +23,8 @@ from magnetic_array_mapping.simulation.paths import Path
 from .rig import NODE, array_cloud, header, pose_stamped, with_covariance
 from .scene import FRAMES, OFFSETS, drive, error_along_path, part
 
+# On a busy machine DDS may resend part of a burst seconds later, which would split a frame.
+PATIENT = {"input.group_tolerance": 10}
 LAYOUT = {
     "array": {
         "offsets": OFFSETS.ravel().tolist(),
@@ -58,7 +60,7 @@ def saved_map(rig):
 
 def test_a_topic_for_each_sensor_with_odometry_that_comes_late(rig):
     topics = [f"mag{sensor}" for sensor in range(len(OFFSETS))]
-    rig.start({"input.topics": topics, "pose.max_wait": 600, **LAYOUT})
+    rig.start({"input.topics": topics, "pose.max_wait": 600, **LAYOUT, **PATIENT})
     rig.connect({"pose": Odometry, **dict.fromkeys(topics, MagneticField)})
     frames = drive()
     for row in range(FRAMES):
@@ -73,7 +75,7 @@ def test_a_topic_for_each_sensor_with_odometry_that_comes_late(rig):
 
 
 def test_one_topic_for_all_sensors_with_transform_messages(rig):
-    rig.start(LAYOUT)
+    rig.start(LAYOUT | PATIENT)
     rig.connect({"pose": TransformStamped, "mag_array": MagneticField})
     frames = drive()
     for row in range(FRAMES):
