@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from .cell import SIDE, Cell
 
 _WIDEST_GAP = 0.35  # length scales from a reading
-_PRECISE = 1e4  # a cell's signal-to-noise ratio
+_PRECISE = 1e3  # a cell's signal-to-noise ratio
 _SAMPLED_CELLS = 64
 _PROBES = np.array(list(itertools.product(np.linspace(-0.6, 0.6, 5), repeat=2)))
 
