@@ -30,19 +30,22 @@ class Evidence(FrameTable):
     def reading_count(self) -> int:
         return int(np.count_nonzero(self.weights))
 
+    def error_precision(self) -> Floats:
+        """(N, rank, rank) of each frame's shared error in standard deviations, given the field."""
+        scaled = self.factors * self.weights[..., None]
+        return np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ scaled
+
     def shared_directions(self) -> Floats:
         """V, (N, m, rank), such that a frame's noise precision is W (I - V V^T) W."""
         scaled = self.factors * self.weights[..., None]
-        rank = scaled.shape[2]
-        if not rank:
+        if not scaled.shape[2]:
             return scaled
-        root = np.linalg.cholesky(np.eye(rank) + scaled.transpose(0, 2, 1) @ scaled)
+        root = np.linalg.cholesky(self.error_precision())
         return scaled @ np.linalg.inv(root).transpose(0, 2, 1)
 
     def log_determinant(self) -> float:
         """Of the noise covariance."""
-        scaled = self.factors * self.weights[..., None]
-        shared = np.linalg.slogdet(np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ scaled)[1]
+        shared = np.linalg.slogdet(self.error_precision())[1]
         return float(shared.sum() - 2 * np.log(self.weights[self.weights > 0]).sum())
 
     def precision_times(self, values: Floats) -> Floats:

@@ -127,8 +127,7 @@ class Refiner:
         extra = np.maximum(self._fading, _MISFIT_WEIGHT * self._misfits)
         evidence = linearise(moved, gradients, "array_nigp", kernel, extra[:, None])
         # What a frame's pose may still be off by meets the field's curvature.
-        scaled = evidence.factors * evidence.weights[..., None]
-        precision = np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ scaled
+        precision = evidence.error_precision()
         remaining = self._roots @ np.linalg.solve(precision, self._roots.transpose(0, 2, 1))
         remaining += self._roots @ self._roots.transpose(0, 2, 1) * self._loneliness[:, None, None]
         extra += kernel.signal_std**2 * curvature_variance(remaining)
