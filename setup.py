@@ -60,8 +60,8 @@ setup(
     entry_points={
         "console_scripts": [
             f"magmap = {NAME}.cli.main:program",
-            f"magnetic_mapper = {NAME}.ros.node:main",
-            f"simulated_robot = {NAME}.ros.simulated_robot:main",
+            f"magnetic_mapper = {NAME}.ros.mapper.main:main",
+            f"simulated_robot = {NAME}.ros.simulator.main:main",
         ]
     },
 )

@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
+from magnetic_array_mapping.calibration.correction import Calibration
+from magnetic_array_mapping.calibration.fit import fit_array
+from magnetic_array_mapping.calibration.sample import Sample, collect
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.io.inputs import read_inputs
-from magnetic_array_mapping.mapper import Mapper
+from magnetic_array_mapping.mapping.mapper import Mapper
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import board, paths, tumble
 from magnetic_array_mapping.simulation.fields import EARTH_FIELD, DipoleField
-from magnetic_array_mapping.survey.calibration import Calibration
-from magnetic_array_mapping.survey.calibration_fit import fit_array
-from magnetic_array_mapping.survey.calibration_sample import Sample, collect
-from magnetic_array_mapping.survey.tally import Tally
 
 STRENGTH = float(np.linalg.norm(EARTH_FIELD))
 

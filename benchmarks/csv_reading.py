@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from magnetic_array_mapping.io.csv_survey import read_csv_survey
+from magnetic_array_mapping.common.tally import Tally
+from magnetic_array_mapping.io.tables.csv_survey import read_csv_survey
 from magnetic_array_mapping.settings import Settings
-from magnetic_array_mapping.survey.tally import Tally
 
 ROWS, SENSORS = 10_000, 30
 SETTINGS = Settings().updated({"array.offsets": [0.0] * 3 * SENSORS})

@@ -26,9 +26,9 @@ from std_srvs.srv import Trigger
 from threadpoolctl import threadpool_limits
 
 from magnetic_array_mapping import load_map
-from magnetic_array_mapping.ros.outputs import LATCHED
-from magnetic_array_mapping.ros.simulated_board import SimulatedBoard
-from magnetic_array_mapping.ros.subscriptions import take_all
+from magnetic_array_mapping.ros.mapper.outputs import LATCHED
+from magnetic_array_mapping.ros.shared.subscriptions import take_all
+from magnetic_array_mapping.ros.simulator.board import SimulatedBoard
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.fields import DipoleField
 
@@ -123,7 +123,7 @@ def running(
     namespace = f"/{folder.name}"  # so that nothing of an earlier run is heard
     node = rclpy.create_node("benchmark", namespace=namespace)
     board = SimulatedBoard(node, field, rng, use_tf=False)
-    command = [sys.executable, "-m", "magnetic_array_mapping.ros.node", "--ros-args"]
+    command = [sys.executable, "-m", "magnetic_array_mapping.ros.mapper.main", "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "-r", "/diagnostics:=diagnostics"]
     for assignment in ["pose.topic=odom", f"storage.directory={folder}", *assignments]:
         command += ["-p", assignment.replace("=", ":=", 1)]

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import build_map, evaluate_map
     from .errors import MappingError
-    from .field_map import FieldMap
-    from .io.map_file import load_map
-    from .io.map_folder import save_map
-    from .mapper import Mapper
+    from .io.store.map_file import load_map
+    from .io.store.map_folder import save_map
+    from .mapping.mapper import Mapper
+    from .maps.field_map import FieldMap
+    from .poses.frames import Frames
     from .settings import Settings
-    from .survey.frames import Frames
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,15 +28,15 @@ __all__ = [
 
 # Imported on first use, so that `magmap --help` does not wait for SciPy.
 _MODULE_OF = {
-    "FieldMap": "field_map",
-    "Frames": "survey.frames",
-    "Mapper": "mapper",
+    "FieldMap": "maps.field_map",
+    "Frames": "poses.frames",
+    "Mapper": "mapping.mapper",
     "MappingError": "errors",
     "Settings": "settings",
     "build_map": "api",
     "evaluate_map": "api",
-    "load_map": "io.map_file",
-    "save_map": "io.map_folder",
+    "load_map": "io.store.map_file",
+    "save_map": "io.store.map_folder",
 }
 
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from .calibration.correction import Calibration
+from .common.tally import Tally
 from .errors import MappingError
-from .evaluation import Evaluation, evaluate_frames
-from .field_map import FieldMap
-from .io.calibration_file import load_calibration
 from .io.inputs import AnyPath, read_inputs
-from .mapper import Mapper
+from .io.store.calibration_file import load_calibration
+from .mapping.mapper import Mapper
+from .maps.evaluation import Evaluation, evaluate_frames
+from .maps.field_map import FieldMap
 from .settings import Settings
-from .survey.calibration import Calibration
-from .survey.tally import Tally
 
 
 def build_map(

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from typing import Any
 
+from .common.setting_spec import MICROTESLA_PER_UNIT, Kind, SettingSpec
 from .errors import MappingError
 from .limits import MAX_COORDINATE, MAX_FIELD, MAX_GRID_CELLS
-from .setting_spec import MICROTESLA_PER_UNIT, Kind, SettingSpec
 
 
 def _setting(kind: Kind, default: Any, description: str, **rules: Any) -> Any:

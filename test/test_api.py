@@ -7,7 +7,7 @@ import magnetic_array_mapping
 from magnetic_array_mapping import MappingError, build_map, evaluate_map, load_map, save_map
 from magnetic_array_mapping.simulation.bag import write_bag
 
-from .maps import NOISE_STD, SETTINGS, corner_map, survey
+from .small_maps import NOISE_STD, SETTINGS, corner_map, survey
 from .survey_files import write_survey
 
 POINTS = survey().positions[::5]

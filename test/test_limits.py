@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 from magnetic_array_mapping import limits
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.io.bags.mcap_scan import MAGIC
 from magnetic_array_mapping.io.bags.storage import MAX_CHUNK_BYTES
-from magnetic_array_mapping.io.map_folder import save_map
-from magnetic_array_mapping.io.pose_file import MAX_POSES
-from magnetic_array_mapping.survey.tally import Tally
-from magnetic_array_mapping.survey.transforms import MAX_FRAMES, TransformTree
+from magnetic_array_mapping.io.store.map_folder import save_map
+from magnetic_array_mapping.io.tables.pose_file import MAX_POSES
+from magnetic_array_mapping.poses.transforms import MAX_FRAMES, TransformTree
 
-from .maps import corner_map
+from .small_maps import corner_map
 
 ROOT = Path(__file__).resolve().parents[1]
 CAP = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))"

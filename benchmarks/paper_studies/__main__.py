@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from magnetic_array_mapping.field_map import FieldMap
+from magnetic_array_mapping.maps.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
 
 from ..common import ROOT, has_recordings, parser_for, silence_warnings

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from magnetic_array_mapping.field_map import FieldMap
 from magnetic_array_mapping.gp.validation import BAND
+from magnetic_array_mapping.maps.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
 from magnetic_array_mapping.survey.readings import sensor_positions
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from magnetic_array_mapping import build_map
 from magnetic_array_mapping.arrays import Floats
-from magnetic_array_mapping.field_map import FieldMap
+from magnetic_array_mapping.maps.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
 from magnetic_array_mapping.simulation.studies import Case
 

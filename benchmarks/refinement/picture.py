@@ -7,7 +7,7 @@ import argparse
 import numpy as np
 from matplotlib.figure import Figure
 
-from magnetic_array_mapping.mapper import Mapper
+from magnetic_array_mapping.mapping.mapper import Mapper
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import record

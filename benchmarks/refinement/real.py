@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import magnetic_array_mapping as magmap
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.io.inputs import read_inputs
 from magnetic_array_mapping.simulation import paths
-from magnetic_array_mapping.survey.tally import Tally
 
 from ..common import has_recordings, print_table
 from .seeds import over_seeds

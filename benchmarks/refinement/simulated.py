@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from magnetic_array_mapping.mapper import Mapper
+from magnetic_array_mapping.mapping.mapper import Mapper
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import laps, paths, studies
 from magnetic_array_mapping.simulation.board import record

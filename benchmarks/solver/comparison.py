@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from magnetic_array_mapping import Frames, Mapper, Settings
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.io.inputs import read_inputs
 from magnetic_array_mapping.survey.readings import magnitudes, sensor_positions
-from magnetic_array_mapping.survey.tally import Tally
 
 from ..common import has_recordings, print_table
 from .contenders import CONTENDERS

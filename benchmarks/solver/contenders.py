@@ -98,8 +98,8 @@ def gpytorch_model(kind: str, data: Data) -> Result:
 
 
 CONTENDERS = {
-    "This package": ("magnetic_array_mapping.mapper", ours),
-    "This package's exact GP": ("magnetic_array_mapping.mapper", our_exact_gp),
+    "This package": ("magnetic_array_mapping.mapping.mapper", ours),
+    "This package's exact GP": ("magnetic_array_mapping.mapping.mapper", our_exact_gp),
     "scikit-learn's exact GP": ("sklearn.gaussian_process", scikit_learn),
     "GPyTorch's KISS-GP": ("gpytorch", partial(gpytorch_model, "kiss")),
     "GPyTorch's SGPR": ("gpytorch", partial(gpytorch_model, "sgpr")),

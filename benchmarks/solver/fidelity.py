@@ -6,12 +6,12 @@ import argparse
 
 import numpy as np
 
-from magnetic_array_mapping.field_map import FieldMap
-from magnetic_array_mapping.mapper import Mapper
+from magnetic_array_mapping.mapping.mapper import Mapper
+from magnetic_array_mapping.maps.field_map import FieldMap
+from magnetic_array_mapping.poses.frames import Frames
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets, record
-from magnetic_array_mapping.survey.frames import Frames
 
 from ..common import print_table
 from .surveys import FIELD, KERNEL

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from magnetic_array_mapping import Mapper, Settings, load_map
-from magnetic_array_mapping.io.grid import GridSampler
+from magnetic_array_mapping.maps.grid import GridSampler
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.bag import write_bag
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from magnetic_array_mapping.poses.frames import Frames
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import record
 from magnetic_array_mapping.simulation.fields import KernelField
-from magnetic_array_mapping.survey.frames import Frames
 
 FIELD = KernelField(np.random.default_rng(0))
 KERNEL = {"length_scale": 0.55, "signal_std": 3.5, "noise_std": 0.1}

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from ..api import build_map
-from ..io.map_folder import check_writable, save_map
+from ..io.store.map_folder import check_writable, save_map
 from .options import add_settings_arguments, settings_from
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats
+from ..calibration.fit import ArrayFit, fit_array
+from ..calibration.sample import collect
+from ..common.tally import Tally
 from ..errors import MappingError
-from ..io.calibration_file import save_calibration
 from ..io.inputs import read_inputs
-from ..survey.calibration_fit import ArrayFit, fit_array
-from ..survey.calibration_sample import collect
-from ..survey.tally import Tally
+from ..io.store.calibration_file import save_calibration
 from .options import add_settings_arguments, settings_from
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
     fit = fit_array(sample, tally, settings.calibration.field_strength)
     save_calibration(fit.calibration, arguments.output)
 
-    from ..io.calibration_plot import draw_calibration  # matplotlib is slow to import
+    from ..plots.calibration_plot import draw_calibration
 
     draw_calibration(fit, sample.readings, picture)
     print(_summary(fit, sample.readings))

@@ -10,17 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from ..api import build_map
+from ..common.atomic import atomic_write
+from ..common.tally import logger
 from ..errors import MappingError
-from ..field_map import FieldMap
 from ..gp.validation import BAND
-from ..io.atomic import atomic_write
-from ..io.map_file import map_file
-from ..io.map_folder import PICTURE_NAME, check_writable, save_map
+from ..io.store.map_file import map_file
+from ..io.store.map_folder import PICTURE_NAME, check_writable, save_map
+from ..maps.field_map import FieldMap
 from ..simulation import paths
 from ..simulation.bag import write_bag
 from ..simulation.board import record
 from ..simulation.fields import DipoleField
-from ..survey.tally import logger
 from .options import add_settings_arguments, settings_from
 
 _WIDTH, _HEIGHT, _LANE = 5.0, 3.0, 0.3  # metres

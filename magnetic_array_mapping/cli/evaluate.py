@@ -8,11 +8,11 @@ import logging
 from pathlib import Path
 
 from ..api import evaluate_map
+from ..common.atomic import check_output
 from ..errors import MappingError
-from ..io.atomic import check_output
-from ..io.map_file import load_map, map_file
-from ..io.map_folder import RESIDUALS_NAME
-from ..io.residual_plot import draw_residuals
+from ..io.store.map_file import load_map, map_file
+from ..io.store.map_folder import RESIDUALS_NAME
+from ..plots.residual_plot import draw_residuals
 from .options import add_settings_arguments, settings_from
 
 logger = logging.getLogger("magnetic_array_mapping")

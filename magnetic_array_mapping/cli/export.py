@@ -6,12 +6,12 @@ import argparse
 import logging
 from pathlib import Path
 
+from ..common.atomic import check_output
 from ..errors import MappingError
-from ..io.atomic import check_output
-from ..io.export import nav2_image, write_csv_grid, write_nav2, write_ply
-from ..io.floors import slice_heights
-from ..io.grid import Grid, sample_slices
-from ..io.map_file import load_map, map_file
+from ..io.store.export import nav2_image, write_csv_grid, write_nav2, write_ply
+from ..io.store.map_file import load_map, map_file
+from ..maps.floors import slice_heights
+from ..maps.grid import Grid, sample_slices
 from .options import add_settings_arguments, settings_from
 
 SUFFIXES = {"nav2": ".yaml", "csv": ".csv", "ply": ".ply", "png": ".png"}
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
         elif name == "ply":
             write_ply(list(grids.values()), file)
         else:
-            from ..io.map_plot import draw_map  # matplotlib is slow to import
+            from ..plots.map_plot import draw_map
 
             draw_map(field_map, file, settings)
         logger.info(f"Wrote {file}")

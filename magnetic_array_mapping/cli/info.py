@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+from ..common.tally import Tally
 from ..errors import MappingError
-from ..field_map import FieldMap
 from ..io.bags import is_bag
 from ..io.bags.recording import open_recordings
 from ..io.bags.summary import dropped_lines, extent_text, summarise
-from ..io.map_file import is_map, load_map
-from ..survey.tally import Tally
+from ..io.store.map_file import is_map, load_map
+from ..maps.field_map import FieldMap
 from .options import add_settings_arguments, settings_from
 
 

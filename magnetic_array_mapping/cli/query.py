@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io.map_file import load_map
-from ..io.number_table import EXACT, csv_text
-from ..io.points import read_points
+from ..io.store.map_file import load_map
+from ..io.tables.number_table import EXACT, csv_text
+from ..io.tables.points import read_points
 from .options import add_settings_arguments, settings_from
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..frame_table import FrameTable
+from ..common.frame_table import FrameTable
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Floats
 from .evidence import Evidence
-from .kernel import Hyperparameters
+from .models.squared_exponential import Hyperparameters
 from .noise import Observations, linearise
 from .posterior import Posterior
-from .solvers import make_solver
+from .solvers.choice import make_solver
 
 logger = logging.getLogger("magnetic_array_mapping")
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..arrays import Floats, Ints
-from .kernel import Hyperparameters
-from .linalg import inverse_root
+from ..common.resources import parallel_map, single_threaded_blas
+from .models.squared_exponential import Hyperparameters
 from .noise import Observations
 from .patches import spread_seeds, thinned_patch
-from .resources import parallel_map, single_threaded_blas
+from .solvers.linalg import inverse_root
 
 _PATCHES = 8
 _PATCH_READINGS = 240

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..frame_table import FrameTable
+from ..common.frame_table import FrameTable
 from .evidence import Evidence
-from .kernel import Hyperparameters
+from .models.squared_exponential import Hyperparameters
 
 # Below this share of the signal, double precision cannot factorise the covariance.
 _LEAST_NOISE = 1e-5

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..arrays import Floats
+from ..common.resources import parallel_map
 from .evidence import Evidence
-from .exact import ExactPosterior
-from .kernel import Hyperparameters
+from .models.squared_exponential import Hyperparameters
 from .patches import nearest_frames, sensor_sample, spread_seeds
-from .resources import parallel_map
+from .solvers.exact import ExactPosterior
 
 BAND = 1.959964  # standard deviations that hold 95% of a normal distribution
 

@@ -9,12 +9,12 @@ from os import PathLike
 from os.path import expanduser
 from pathlib import Path
 
+from ..common.tally import Tally
 from ..errors import MappingError
+from ..poses.frames import Frames
 from ..settings import Settings
-from ..survey.frames import Frames
-from ..survey.tally import Tally
 from .bags import is_bag, read_bags
-from .csv_survey import read_csv_survey
+from .tables.csv_survey import read_csv_survey
 
 AnyPath = str | PathLike[str]
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import MappingError
-from ..io.array_cloud import cloud_attributes, cloud_data
-from ..io.messages import CLOUD_TYPE, TF_TYPES
-from ..survey.frames import Frames
-from ..survey.poses import SECOND
+from ..io.messages.array_cloud import cloud_attributes, cloud_data
+from ..io.messages.standard import CLOUD_TYPE, TF_TYPES
+from ..poses.batch import SECOND
+from ..poses.frames import Frames
 
 START_TIME = 1_700_000_000  # seconds; a stamp of zero would mean that there is none
 BODY_FRAME, ARRAY_FRAME = "base_link", "mag_array"

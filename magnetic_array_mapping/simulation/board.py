@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
-from ..survey.frames import Frames
+from ..poses.frames import Frames
 from .fields import Field
 from .paths import Path
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..field_map import FieldMap
+from ..maps.field_map import FieldMap
 from ..settings import Settings
 from . import paths
 from .board import board_offsets, record

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..field_map import FieldMap
-from ..gp.kernel import Hyperparameters
+from ..gp.models.squared_exponential import Hyperparameters
 from ..gp.validation import BAND
-from ..mapper import Mapper
+from ..mapping.mapper import Mapper
+from ..maps.field_map import FieldMap
+from ..poses.frames import Frames
 from ..settings import Settings
-from ..survey.frames import Frames
 from ..survey.readings import sensor_positions
 from .board import board_offsets
 from .fields import Field, KernelField

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
-from ..survey.calibration import Calibration
+from ..calibration.correction import Calibration
 from .fields import EARTH_FIELD
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
+from ..common.tally import Tally
 from ..errors import MappingError
+from ..poses.batch import Poses
+from ..poses.transforms import TransformSource, lineage
 from ..settings import ArraySettings
-from .poses import Poses
-from .tally import Tally
-from .transforms import TransformSource, lineage
 
 
 @dataclass(frozen=True)

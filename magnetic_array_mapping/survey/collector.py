@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..common.frame_table import GrowingTable
+from ..common.tally import Tally
 from ..errors import MappingError
-from ..frame_table import GrowingTable
 from ..limits import MAX_COORDINATE, MAX_FIELD, MAX_READINGS, MAX_SENSORS
-from .covariance import at_lever_arm, usable_covariances
-from .frames import Frames
+from ..poses.covariance import at_lever_arm, usable_covariances
+from ..poses.frames import Frames
 from .keyframes import Keyframes, KeyframeSelector
 from .readings import magnitudes, unit_advice
-from .tally import Tally
 
 if TYPE_CHECKING:
+    from ..calibration.correction import Calibration
     from ..settings import Settings
-    from .calibration import Calibration
 
 _FRAMES_TO_JUDGE_UNIT = 10
 

@@ -10,7 +10,7 @@ from operator import itemgetter
 from statistics import median
 from typing import NamedTuple
 
-from .poses import SECOND
+from ..poses.batch import SECOND
 
 _SKEW = SECOND // 2  # how much later than its fellows a reading may be received
 _WARM_UP = SECOND

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints
-from ..frame_table import FrameTable
-from .tally import Tally
+from ..common.frame_table import FrameTable
+from ..common.tally import Tally
 
 _PLACE_SIDE = 4  # keyframe distances
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
-from ..setting_spec import MICROTESLA_PER_UNIT
-from .frames import Frames
+from ..common.setting_spec import MICROTESLA_PER_UNIT
+from ..poses.frames import Frames
 
 if TYPE_CHECKING:
-    from .calibration import Calibration
+    from ..calibration.correction import Calibration
 
 _EARTH_FIELD = 48.0  # microtesla; 25 to 65 around the world
 

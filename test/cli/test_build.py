@@ -6,11 +6,11 @@ import pytest
 
 from magnetic_array_mapping.cli import build
 from magnetic_array_mapping.cli.main import main
-from magnetic_array_mapping.io.map_file import load_map
+from magnetic_array_mapping.io.store.map_file import load_map
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets, record
 
-from ..maps import FIELD
+from ..small_maps import FIELD
 from ..survey_files import write_survey
 
 BUILD = ["build", "run.csv", "--config", "robot.yaml", "-o"]
@@ -31,7 +31,7 @@ def robot(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_picture(monkeypatch):
-    monkeypatch.setattr("magnetic_array_mapping.io.map_plot.draw_map", lambda *_: None)
+    monkeypatch.setattr("magnetic_array_mapping.plots.map_plot.draw_map", lambda *_: None)
 
 
 def contents(folder):

@@ -7,11 +7,11 @@ from benchmarks.calibration import STRENGTH, map_errors, real_board_errors
 from magnetic_array_mapping.api import build_map
 from magnetic_array_mapping.cli.main import main
 from magnetic_array_mapping.errors import MappingError
-from magnetic_array_mapping.io.calibration_file import load_calibration
+from magnetic_array_mapping.io.store.calibration_file import load_calibration
+from magnetic_array_mapping.poses.frames import Frames
 from magnetic_array_mapping.simulation import board, paths, tumble
 from magnetic_array_mapping.simulation.bag import write_bag
 from magnetic_array_mapping.simulation.fields import KernelField
-from magnetic_array_mapping.survey.frames import Frames
 
 OFFSETS = board.board_offsets(2, 2)
 ERRORS = tumble.sensor_errors(np.random.default_rng(0), 4)

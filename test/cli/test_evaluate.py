@@ -6,9 +6,9 @@ import pytest
 from matplotlib.image import imread
 
 from magnetic_array_mapping.cli.main import main
-from magnetic_array_mapping.io.map_folder import save_map
+from magnetic_array_mapping.io.store.map_folder import save_map
 
-from ..maps import FIELD, corner_map
+from ..small_maps import FIELD, corner_map
 
 
 @pytest.fixture(autouse=True)

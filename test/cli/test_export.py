@@ -4,9 +4,9 @@ import yaml
 from PIL import Image
 
 from magnetic_array_mapping.cli.main import main
-from magnetic_array_mapping.io.map_folder import save_map
+from magnetic_array_mapping.io.store.map_folder import save_map
 
-from ..maps import UTM, corner_map, two_floor_map
+from ..small_maps import UTM, corner_map, two_floor_map
 
 
 @pytest.fixture

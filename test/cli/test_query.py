@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from magnetic_array_mapping.cli.main import main
-from magnetic_array_mapping.io.map_file import load_map
-from magnetic_array_mapping.io.map_folder import save_map
+from magnetic_array_mapping.io.store.map_file import load_map
+from magnetic_array_mapping.io.store.map_folder import save_map
 
-from ..maps import UTM, corner_map
+from ..small_maps import UTM, corner_map
 
 
 @pytest.fixture

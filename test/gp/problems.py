@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from magnetic_array_mapping.gp.kernel import Hyperparameters
+from magnetic_array_mapping.gp.models.squared_exponential import Hyperparameters
 from magnetic_array_mapping.gp.noise import Observations, covariance_roots, linearise
 from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.fields import KernelField

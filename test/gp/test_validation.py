@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from magnetic_array_mapping.gp.exact import ExactPosterior
 from magnetic_array_mapping.gp.noise import linearise
+from magnetic_array_mapping.gp.solvers.exact import ExactPosterior
 from magnetic_array_mapping.gp.validation import Widening, validate
 from magnetic_array_mapping.simulation import paths
 

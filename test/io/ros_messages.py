@@ -6,12 +6,12 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
-from magnetic_array_mapping.io.array_cloud import cloud_attributes, cloud_data
-from magnetic_array_mapping.io.intake import Intake
-from magnetic_array_mapping.io.messages import add_transform
+from magnetic_array_mapping.common.tally import Tally
+from magnetic_array_mapping.io.messages.array_cloud import cloud_attributes, cloud_data
+from magnetic_array_mapping.io.messages.intake import Intake
+from magnetic_array_mapping.io.messages.standard import add_transform
+from magnetic_array_mapping.poses.transforms import TransformTree
 from magnetic_array_mapping.settings import Settings
-from magnetic_array_mapping.survey.tally import Tally
-from magnetic_array_mapping.survey.transforms import TransformTree
 
 EPOCH = 1_780_000_000
 OFFSETS = np.array([[0.1, 0.0, 0.0], [0.0, 0.2, 0.0], [-0.3, 0.1, 0.05]])

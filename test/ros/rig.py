@@ -22,14 +22,14 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 import magnetic_array_mapping
-from magnetic_array_mapping.io.array_cloud import cloud_attributes, cloud_data
-from magnetic_array_mapping.ros.map_messages import pose_message, time_message
-from magnetic_array_mapping.ros.outputs import LATCHED
+from magnetic_array_mapping.io.messages.array_cloud import cloud_attributes, cloud_data
+from magnetic_array_mapping.ros.mapper.outputs import LATCHED
+from magnetic_array_mapping.ros.shared.map_messages import pose_message, time_message
 
 from .scene import KERNEL
 
 TIMEOUT = 180.0  # seconds; only a failing test waits this long
-NODE = [sys.executable, "-m", "magnetic_array_mapping.ros.node"]
+NODE = [sys.executable, "-m", "magnetic_array_mapping.ros.mapper.main"]
 SERVICES = dict.fromkeys(("save", "reset", "pause", "resume"), Trigger) | {
     "describe_parameters": DescribeParameters,
     "get_parameters": GetParameters,

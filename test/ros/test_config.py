@@ -8,7 +8,7 @@ import yaml
 
 from magnetic_array_mapping import MappingError, Settings
 from magnetic_array_mapping.io.config import load_settings
-from magnetic_array_mapping.ros.arguments import normalised_arguments
+from magnetic_array_mapping.ros.shared.arguments import normalised_arguments
 from magnetic_array_mapping.settings import SPECS
 
 CONFIG = Path(__file__).parents[2] / "config"

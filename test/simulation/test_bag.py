@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.errors import MappingError
 from magnetic_array_mapping.io.bags import read_bags
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import board, paths
 from magnetic_array_mapping.simulation.bag import START_TIME, write_bag
 from magnetic_array_mapping.simulation.fields import KernelField
-from magnetic_array_mapping.survey.tally import Tally
 
 RNG = np.random.default_rng(0)
 FRAMES = board.record(KernelField(RNG), paths.through(np.array([[0, 0], [1, 2]]), 11), RNG)

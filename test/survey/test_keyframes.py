@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from magnetic_array_mapping.mapper import Mapper
+from magnetic_array_mapping.common.tally import Tally
+from magnetic_array_mapping.mapping.mapper import Mapper
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets, record
 from magnetic_array_mapping.survey.keyframes import KeyframeSelector
-from magnetic_array_mapping.survey.tally import Tally
 
-from ..maps import FIELD, SETTINGS, map_of, survey
+from ..small_maps import FIELD, SETTINGS, map_of, survey
 
 STILL = np.array([0.0, 0.0, 0.0, 1.0])
 

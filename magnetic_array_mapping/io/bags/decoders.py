@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from ...errors import MappingError
-from ..messages import CLOUD_TYPE, FIELD_TYPE, POSE_TYPES, READING_TYPES, TF_TYPES
+from ..messages.standard import CLOUD_TYPE, FIELD_TYPE, POSE_TYPES, READING_TYPES, TF_TYPES
 from .storage import MAX_CHUNK_BYTES, ZSTD_MAGIC, Topic, decompressor
 
 Decoder = Callable[[bytes], Any]

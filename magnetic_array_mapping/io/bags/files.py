@@ -11,9 +11,9 @@ from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
+from ...common.tally import Tally
 from ...errors import MappingError
 from ...survey.grouping import natural_key
-from ...survey.tally import Tally
 from . import mcap_scan, ros1, sqlite_scan
 from .ros2 import Ros2Storage
 from .storage import ZSTD_MAGIC, Storage, decompressor

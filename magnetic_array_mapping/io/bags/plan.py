@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...common.tally import Tally
 from ...errors import MappingError
+from ...poses.batch import SECOND
+from ...poses.locator import DEFAULT_BODY, uses_pose_topic
+from ...poses.transforms import TransformTree, lineage
 from ...settings import Settings
-from ...survey.locator import DEFAULT_BODY, uses_pose_topic
-from ...survey.poses import SECOND
-from ...survey.tally import Tally
-from ...survey.transforms import TransformTree, lineage
-from .. import messages
+from ..messages import standard as messages
 from .reading_topics import choose_reading_topics, listing, named_topic, names_of
 from .recording import Recording, is_static
 from .storage import Topic

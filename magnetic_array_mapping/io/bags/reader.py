@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
+from ...common.tally import Tally, logger
 from ...errors import MappingError
+from ...poses.batch import SECOND
+from ...poses.frames import Frames
+from ...poses.transforms import TransformTree
 from ...settings import Settings
-from ...survey.frames import Frames
-from ...survey.poses import SECOND
-from ...survey.tally import Tally, logger
-from ...survey.transforms import TransformTree
-from ..intake import Intake
-from ..messages import add_transform
+from ..messages.intake import Intake
+from ..messages.standard import add_transform
 from .decoders import Decoder, decoder_for
 from .plan import Plan, make_plan, start_tree
 from .reading_topics import names_of

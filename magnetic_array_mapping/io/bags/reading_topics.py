@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from ...errors import MappingError
 from ...settings import InputSettings
 from ...survey.grouping import natural_key
-from .. import messages
-from ..array_cloud import is_array_cloud
+from ..messages import standard as messages
+from ..messages.array_cloud import is_array_cloud
 from .decoders import nested_field_paths
 from .recording import Recording
 from .storage import Topic

@@ -14,10 +14,10 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from ...common.tally import Tally
 from ...errors import MappingError
-from ...survey.poses import SECOND
-from ...survey.tally import Tally
-from ..messages import POSE_TYPES, READING_TYPES, TF_TYPES
+from ...poses.batch import SECOND
+from ..messages.standard import POSE_TYPES, READING_TYPES, TF_TYPES
 from .decoders import decoder_for
 from .files import bag_files, open_storage
 from .storage import Record, Storage, Topic

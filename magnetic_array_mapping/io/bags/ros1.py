@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import MappingError
-from ...survey.poses import SECOND
+from ...poses.batch import SECOND
 from .storage import MAX_CHUNK_BYTES, ChunkedStorage, Record, Topic
 
 MAGIC = b"#ROSBAG V2.0\n"

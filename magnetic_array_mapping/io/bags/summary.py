@@ -9,11 +9,11 @@ from datetime import datetime, timezone
 import numpy as np
 
 from ...arrays import Floats
+from ...common.tally import Tally
 from ...errors import MappingError
+from ...poses.batch import SECOND
 from ...settings import Settings
-from ...survey.poses import SECOND
-from ...survey.tally import Tally
-from .. import messages
+from ..messages import standard as messages
 from .plan import Plan, choose_poses, make_plan
 from .reader import describe_plan, read_recording
 from .reading_topics import listing

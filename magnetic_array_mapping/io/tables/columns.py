@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ...common.tally import Tally
 from ...errors import MappingError
 from ...settings import CsvSettings
-from ...survey.tally import Tally
 from .cells import kind
 from .rows import Chunk
 from .table import Table, open_table

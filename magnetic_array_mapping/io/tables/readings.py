@@ -8,10 +8,10 @@ import re
 import numpy as np
 
 from ...arrays import Floats
+from ...common.setting_spec import MICROTESLA_PER_UNIT
+from ...common.tally import Tally
 from ...limits import MAX_SENSORS
-from ...setting_spec import MICROTESLA_PER_UNIT
 from ...settings import InputSettings
-from ...survey.tally import Tally
 from .columns import READING_NAMES, Columns
 from .times import looks_like_times
 

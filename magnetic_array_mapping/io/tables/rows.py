@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...common.tally import Tally
 from ...errors import MappingError
-from ...survey.tally import Tally
 from . import cells
 from .layout import Layout, is_blank, is_comment
 

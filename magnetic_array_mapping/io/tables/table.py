@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from ...common.tally import Tally
 from ...errors import MappingError
 from ...settings import CsvSettings
-from ...survey.tally import Tally
 from ..text import line_blocks, open_text
 from . import cells
 from .layout import MAX_COLUMNS, find_layout, is_blank, is_comment

@@ -7,8 +7,8 @@ import contextlib
 import numpy as np
 
 from ...arrays import Floats
+from ...common.tally import Tally
 from ...errors import MappingError
-from ...survey.tally import Tally
 from . import cells
 from .columns import SECONDS_PER_UNIT, Columns
 

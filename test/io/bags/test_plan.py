@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.errors import MappingError
-from magnetic_array_mapping.survey.tally import Tally
 
 from .. import ros_messages as ros
 from ..ros_messages import assert_follows_robot, joined, tf_events

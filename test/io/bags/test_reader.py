@@ -7,12 +7,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.errors import MappingError
 from magnetic_array_mapping.io.bags import is_bag, read_bags, reader
+from magnetic_array_mapping.poses.frames import Frames
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation.bag import write_bag
-from magnetic_array_mapping.survey.frames import Frames
-from magnetic_array_mapping.survey.tally import Tally
 
 from .. import ros_messages as ros
 from ..ros_messages import assert_follows_robot, joined, static_event

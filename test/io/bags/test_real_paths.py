@@ -5,7 +5,7 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from magnetic_array_mapping import build_map
-from magnetic_array_mapping.io.messages import decode_pose
+from magnetic_array_mapping.io.messages.standard import decode_pose
 from magnetic_array_mapping.simulation.fields import KernelField
 from magnetic_array_mapping.simulation.paths import Path
 

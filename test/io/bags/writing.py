@@ -6,9 +6,9 @@ from contextlib import closing
 import numpy as np
 from rosbags import rosbag1, rosbag2
 
+from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.io.bags import read_bags
 from magnetic_array_mapping.settings import Settings
-from magnetic_array_mapping.survey.tally import Tally
 
 from .. import ros_messages as ros
 

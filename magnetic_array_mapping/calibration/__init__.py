@@ -1,0 +1,1 @@
+"""The ellipsoid fit, and applying a calibration."""

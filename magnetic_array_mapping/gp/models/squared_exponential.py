@@ -1,0 +1,36 @@
+"""The squared-exponential kernel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+
+# Smaller terms cannot change a sum, and as denormal numbers they slow BLAS a hundredfold.
+_LOWEST_EXPONENT = -80.0
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    length_scale: float
+    signal_std: float
+    noise_std: float
+
+
+def correlation(a: Floats, b: Floats, out: Floats | None = None) -> Floats:
+    """exp(-|a - b|^2 / 2) for (n, 3) and (k, 3) points, in length scales from a nearby origin."""
+    left = np.column_stack([a, -0.5 * np.einsum("ij,ij->i", a, a), np.ones(len(a))])
+    right = np.column_stack([b, np.ones(len(b)), -0.5 * np.einsum("ij,ij->i", b, b)])
+    exponent = left @ right.T
+    np.clip(exponent, _LOWEST_EXPONENT, 0.0, out=exponent)
+    return np.exp(exponent, out=exponent if out is None else out)
+
+
+def bell(distance: Floats, rate: float = 0.5) -> Floats:
+    """exp(-rate distance^2), elementwise."""
+    exponent = distance * distance
+    exponent *= -rate
+    np.maximum(exponent, _LOWEST_EXPONENT, out=exponent)
+    return np.exp(exponent, out=exponent)

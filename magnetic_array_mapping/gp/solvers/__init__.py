@@ -1,0 +1,1 @@
+"""The solvers: evidence and a model in, a posterior out."""

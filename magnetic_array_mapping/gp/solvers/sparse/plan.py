@@ -1,0 +1,124 @@
+"""Cuts space into the boxes that are cheapest to solve, each with a halo of cells around it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Floats, Ints
+from ....common.resources import usable_memory
+from ....errors import MappingError
+from .cell import SIDE, Cell
+from .data_window import DataWindow
+from .weight_window import WeightWindow, bump_geometry
+
+Window = DataWindow | WeightWindow
+
+_SPLIT_GAIN = 0.85  # a cut costs some fidelity, so it must save this much
+_WINDOW_BYTES = 250e6  # larger windows are cut even at a loss of speed
+_NARROWEST = 3  # cells across a box that is still cut
+# Costs are in floating-point operations; these stand for exponentials and interpreter time.
+_KERNEL_ENTRY_COST = 300.0
+_CELL_COST = 6e6
+_WINDOW_COST = 3e7
+
+
+@dataclass(frozen=True)
+class Job:
+    box: Floats
+    """(2, 3) cell keys from box[0] to below box[1]; may be infinite."""
+    cells: Sequence[Cell]
+    """Those in the box and its halo."""
+    kind: type[Window]
+    cost: float
+    nbytes: float
+
+    def check_memory(self) -> None:
+        if self.nbytes > _WINDOW_BYTES and self.nbytes > usable_memory():
+            raise MappingError(
+                f"One part of the map needs {self.nbytes / 1e9:.0f} GB, because the array or the "
+                "readings fill many length scales. Check that array.offsets are in metres, or "
+                "raise kernel.length_scale or keyframe.distance."
+            )
+
+    def solve(self) -> Window:
+        return self.kind(self.cells)
+
+
+class Planner:
+    def __init__(self, cells: Sequence[Cell], halo: int) -> None:
+        self._cells, self._halo = cells, halo
+        self._keys = np.array([cell.key for cell in cells])
+        self._low, self._high = np.array([c.low for c in cells]), np.array([c.high for c in cells])
+        self._counts = np.array([cell.reading_count for cell in cells])
+        self._tolerances = np.array([cell.tolerance for cell in cells])
+
+    def jobs(self, box: Floats) -> list[Job]:
+        """Boxes that tile `box`. Those with no cell in reach are left out."""
+        return self._best(box, np.arange(len(self._cells)))
+
+    def whole(self) -> Job:
+        """All the cells as one window."""
+        return self._job(EVERYWHERE, np.arange(len(self._cells)))
+
+    def _best(self, box: Floats, members: Ints) -> list[Job]:
+        keys = self._keys[members]
+        near = ((keys >= box[0] - self._halo) & (keys < box[1] + self._halo)).all(axis=1)
+        members, keys = members[near], keys[near]
+        if not len(members):
+            return []
+        whole = self._job(box, members)
+        low = np.maximum(keys.min(axis=0), box[0])
+        high = np.minimum(keys.max(axis=0) + 1, box[1])
+        spans = high - low
+        # A weight window costs the same for each strip along x, so x is cut last.
+        axis = int(np.argmax(spans * (0.5 if whole.kind is WeightWindow else 1.0, 1.0, 1.0)))
+        if spans[axis] <= _NARROWEST or whole.cost < 4 * _WINDOW_COST:
+            return [whole]
+        below, above = box.copy(), box.copy()
+        below[1, axis] = above[0, axis] = (low[axis] + high[axis]) // 2
+        parts = self._best(below, members) + self._best(above, members)
+        too_large = whole.nbytes > _WINDOW_BYTES and all(p.nbytes < whole.nbytes for p in parts)
+        is_cheaper = sum(part.cost for part in parts) < _SPLIT_GAIN * whole.cost
+        return parts if too_large or is_cheaper else [whole]
+
+    def _job(self, box: Floats, members: Ints) -> Job:
+        readings = float(self._counts[members].sum())
+        in_data = (readings**3 / 3 + _KERNEL_ENTRY_COST * readings**2, 8 * readings**2)
+        in_weights = self._weight_cost(members)
+        kind: type[Window] = DataWindow if in_data[0] <= in_weights[0] else WeightWindow
+        cost, nbytes = min(in_data, in_weights)
+        return Job(box, [self._cells[i] for i in members], kind, cost + _WINDOW_COST, nbytes)
+
+    def _weight_cost(self, members: Ints) -> tuple[float, float]:
+        """Estimated operations and bytes."""
+        low, high = self._low[members], self._high[members]
+        tolerance = float(self._tolerances[members].min())
+        spacing, reach = bump_geometry(tolerance)
+        width = _cross_count(high.max(axis=0) - low.min(axis=0), tolerance)
+        cell_extent = np.maximum((high - low).max(axis=0), (SIDE, 0.0, 0.0))
+        along, own = _axis_count(cell_extent[0], tolerance), _cross_count(cell_extent, tolerance)
+        strips = float(np.ptp(self._keys[members, 0])) + 1
+        front, done = width * (cell_extent[0] + 2 * reach) / spacing, width * SIDE / spacing
+        elimination = strips * front**2 * (done + 4 * along + 150) + front**3
+        assembly = len(members) * (_CELL_COST + 2 * along**2 * own * width * (width + own))
+        summaries = float(self._counts[members].sum()) * (along * own) ** 2 / 2
+        return elimination + assembly + summaries, 8 * front * (strips * done + 4 * front)
+
+
+EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
+
+
+def _axis_count(extent: float, tolerance: float) -> float:
+    """About how many eigenfunctions an interval needs."""
+    exponent = -math.log(tolerance)
+    thin = exponent / (2 * math.log(math.e + 8 / max(extent, 1e-12)))
+    return max(1.0, extent * math.sqrt(2 * exponent) / math.pi + thin)
+
+
+def _cross_count(extent: Floats, tolerance: float) -> float:
+    y, z = _axis_count(extent[1], tolerance), _axis_count(extent[2], tolerance)
+    return max(y, z, 0.7 * y * z)

@@ -1,0 +1,194 @@
+"""The sparse posterior: solved whole, or again around some changed cells."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ....arrays import Floats, Ints
+from ....common.resources import parallel_map
+from ...evidence import Evidence
+from ...models.squared_exponential import Hyperparameters
+from .cell import Cell, Key, Space
+from .halo import halo_for, has_no_gaps
+from .plan import EVERYWHERE, Job, Planner, Window
+from .regions import BLEND, Regions, Share, faces_of
+from .weight_window import WeightWindow
+
+_KEPT_FACTOR_BYTES = 130e6
+_LONGEST_UPDATE = 12  # cells
+_REMEMBERED_UPDATES = 256
+
+
+class _RecentFactors:
+    """Only variances need a window's factor, and it can be made again: keep the latest few."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._windows: list[Window] = []
+
+    def touch(self, window: Window) -> None:
+        with self._lock:
+            self._windows = [*(w for w in self._windows if w is not window), window]
+            while len(self._windows) > 1 and (
+                sum(w.nbytes for w in self._windows) > _KEPT_FACTOR_BYTES
+            ):
+                self._windows.pop(0).release()
+
+    def keep_only(self, windows: Iterable[Window]) -> None:
+        alive = set(windows)
+        with self._lock:
+            self._windows = [window for window in self._windows if window in alive]
+
+
+class SparsePosterior:
+    def __init__(
+        self,
+        space: Space,
+        cells: Mapping[Key, Cell],
+        frame_count: int,
+        regions: Regions,
+        factors: _RecentFactors,
+    ) -> None:
+        self.space, self.cells, self._frame_count = space, cells, frame_count
+        self._regions, self._factors = regions, factors
+        self._updates = [np.zeros((0, 2, 3))]  # the boxes of the latest extensions
+
+    @classmethod
+    def fit(
+        cls, evidence: Evidence, hyperparameters: Hyperparameters, is_sketch: bool = False
+    ) -> SparsePosterior:
+        space = Space(evidence.centres[0].copy(), hyperparameters, is_sketch)
+        cells = space.cells(evidence, np.arange(len(evidence)))
+        every = list(cells.values())
+        jobs = Planner(every, halo_for(every)).jobs(EVERYWHERE)
+        unsolved = cls(space, cells, len(evidence), Regions.empty(), _RecentFactors())
+        return unsolved._solved(EVERYWHERE, jobs)
+
+    def extended(self, evidence: Evidence, margin: int, halo: int) -> SparsePosterior:
+        """With more frames, solved again within `margin` cells of them.
+
+        The cost does not depend on the map's size. Further away, the map stays as it was.
+        """
+        cells = dict(self.cells)
+        added = self.space.cells(evidence, self._frame_count + np.arange(len(evidence)))
+        for key, cell in added.items():
+            cells[key] = cells[key].joined(cell) if key in cells else cell
+        count = self._frame_count + len(evidence)
+        posterior = SparsePosterior(self.space, cells, count, self._regions, self._factors)
+        boxes = np.array(_clusters(np.array(list(added)))) + np.array([[-margin], [margin]])
+        for box in boxes:
+            around = itertools.product(*map(range, box[0] - halo, box[1] + halo))
+            near = [cells[key] for key in around if key in cells]  # type: ignore[index]
+            # Filled floor is the dearest to solve, and needs the least halo.
+            planner = Planner(near, 1 if halo > 1 and has_no_gaps(near) else halo)
+            posterior = posterior._solved(box * 1.0, planner.jobs(box * 1.0))
+        posterior._updates = [*self._updates[-_REMEMBERED_UPDATES:], boxes * 1.0]
+        return posterior
+
+    def evidence_near(self, points: Floats, most: int) -> Evidence | None:
+        """Up to `most` frames of the cells around the points."""
+        steps = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+        keys = np.unique((self.space.keys(points)[:, None] + steps).reshape(-1, 3), axis=0)
+        near = [self.cells[key].evidence for key in map(tuple, keys.tolist()) if key in self.cells]
+        stride = 1 + sum(map(len, near)) // most
+        return Evidence.join([evidence[::stride] for evidence in near]) if near else None
+
+    def changed_boxes(self, earlier: SparsePosterior) -> Floats | None:
+        """(k, 2, 3) in metres, around the frames added since `earlier`; None if it is unrelated.
+
+        The rims are left out. They hardly change, and asking there would wake large old windows.
+        """
+        for index, boxes in enumerate(self._updates):
+            if boxes is earlier._updates[-1]:
+                since = np.concatenate([boxes[:0], *self._updates[index + 1 :]])
+                return self.space.metres(faces_of(since) + BLEND * np.array([[1], [-1]]))
+        return None
+
+    def evidence(self) -> Evidence:
+        cells = list(self.cells.values())
+        order = np.argsort(np.concatenate([cell.frames for cell in cells]))
+        return Evidence.join([cell.evidence for cell in cells])[order]
+
+    def boxes(self) -> Floats:
+        corners = [corner for cell in self.cells.values() for corner in (cell.low, cell.high)]
+        return self.space.metres(np.concatenate(corners).reshape(-1, 2, 3))
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        scaled = self.space.scaled(points)
+
+        def ask(share: Share) -> tuple[Floats, Floats]:
+            result = share.window.predict(scaled[share.rows])
+            self._factors.touch(share.window)
+            return result
+
+        mean, variance = np.zeros(len(points)), np.ones(len(points))
+        shares = self._regions.shares(scaled)
+        for share, (own_mean, own_variance) in zip(shares, parallel_map(ask, shares), strict=True):
+            mean[share.rows] += share.weights * own_mean
+            variance[share.rows] += share.weights * (own_variance - 1)
+        signal_std = self.space.hyperparameters.signal_std
+        return signal_std * mean, signal_std**2 * np.maximum(variance, 0.0)
+
+    def slopes(self, points: Floats) -> tuple[Floats, Floats]:
+        scaled = self.space.scaled(points)
+        shares = self._regions.shares(scaled)
+        answers = parallel_map(lambda share: share.window.slopes(scaled[share.rows]), shares)
+        mean, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
+        for share, (own_mean, own_gradient) in zip(shares, answers, strict=True):
+            mean[share.rows] += share.weights * own_mean
+            gradient[share.rows] += share.weights[:, None] * own_gradient
+            gradient[share.rows] += share.weight_slopes * own_mean[:, None]
+        return self._in_units(mean, gradient)
+
+    def slopes_at_evidence(self) -> tuple[Floats, Floats]:
+        cells = list(self.cells.values())
+        shape = (self._frame_count, max(cell.evidence.weights.shape[1] for cell in cells))
+        mean, gradient = np.zeros(shape), np.zeros((*shape, 3))
+
+        def fill(task: tuple[Cell, Window]) -> None:
+            cell, window = task
+            own_mean, own_gradient = window.slopes_in(cell)
+            frames, sensors = cell.evidence.weights.shape
+            mean[cell.frames, :sensors] = own_mean.reshape(frames, sensors)
+            gradient[cell.frames, :sensors] = own_gradient.reshape(frames, sensors, 3)
+
+        owners = self._regions.owners(np.array(list(self.cells)))
+        parallel_map(fill, list(zip(cells, owners, strict=True)))
+        return self._in_units(mean, gradient)
+
+    def _in_units(self, mean: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        kernel = self.space.hyperparameters
+        mean *= kernel.signal_std
+        gradient *= kernel.signal_std / kernel.length_scale
+        return mean, gradient
+
+    def _solved(self, box: Floats, jobs: list[Job]) -> SparsePosterior:
+        def solve(job: Job) -> Window:
+            window = job.solve()
+            self._factors.touch(window)
+            return window
+
+        for job in jobs:
+            job.check_memory()
+        jobs = sorted(
+            jobs, key=lambda job: -job.cost
+        )  # so that no core is left with a long last one
+        summarised = {c.key: c for job in jobs if job.kind is WeightWindow for c in job.cells}
+        parallel_map(Cell.summary, list(summarised.values()))
+        regions = self._regions.replaced(box, jobs, parallel_map(solve, jobs))
+        self._factors.keep_only(regions.windows)
+        return SparsePosterior(self.space, self.cells, self._frame_count, regions, self._factors)
+
+
+def _clusters(keys: Ints) -> list[Ints]:
+    """Boxes of bounded size that hold the keys, so that a jump does not solve all between."""
+    box = np.array([keys.min(axis=0), keys.max(axis=0) + 1])
+    axis = int(np.argmax(box[1] - box[0]))
+    if box[1, axis] - box[0, axis] <= _LONGEST_UPDATE:
+        return [box]
+    below = keys[:, axis] < box[:, axis].sum() // 2
+    return _clusters(keys[below]) + _clusters(keys[~below])

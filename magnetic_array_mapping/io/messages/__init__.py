@@ -1,0 +1,1 @@
+"""From ROS messages to posed frames, the same live and from bags."""

@@ -1,0 +1,123 @@
+"""The stored map: a zip of one JSON header and NumPy arrays. docs/formats.md describes it."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from ... import __version__
+from ...common.atomic import atomic_write
+from ...errors import MappingError
+from ...limits import MAX_MAP_BYTES
+from ...maps.field_map import FieldMap
+
+MAP_NAME = "map.npz"
+FORMAT, VERSION = "magnetic_array_mapping", 1
+_HEADER_NAME = "header.json"
+_MAX_HEADER_BYTES = 16 * 2**20
+_NUMBER_KINDS = "biuf"
+
+
+def is_map(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is a map's folder or its file, by name alone."""
+    file = map_file(path)
+    return file.suffix == ".npz" and file.is_file()
+
+
+def write_map(field_map: FieldMap, file: Path) -> None:
+    state, arrays = field_map.to_state()
+    size = sum(array.nbytes for array in arrays.values())
+    header = {"format": FORMAT, "version": VERSION, "writer": __version__}
+    text = json.dumps({**header, "arrays": list(arrays), "map": state})
+    _check_size(file, size + len(text) + 1024 * len(arrays))  # each array has a short header
+    # Not compressed: floats barely shrink, and deflating takes ten times as long as writing.
+    with atomic_write(file) as stream, zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER_NAME), text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, np.asarray(array), version=(1, 0), allow_pickle=False)
+
+
+def load_map(directory: str | os.PathLike[str]) -> FieldMap:
+    """The map that `magmap build`, the node or `save_map` wrote to `directory`."""
+    file = map_file(directory)
+    if not file.is_file():
+        raise MappingError(
+            f"There is no map at {directory}. Give the folder that holds {MAP_NAME}, as written by "
+            "magmap build or the node."
+        )
+    try:
+        with zipfile.ZipFile(file) as archive:
+            _check_size(file, sum(member.file_size for member in archive.infolist()))
+            header = _read_header(archive, file)
+            arrays = {name: _read_array(archive, f"{name}.npy") for name in header["arrays"]}
+    except PermissionError as error:
+        raise MappingError(f"Cannot read {file}. Check its permissions.") from error
+    except (MappingError, MemoryError):
+        raise
+    except Exception as error:  # zipfile and NumPy raise a dozen types on damaged bytes
+        raise _damaged(file, error) from error
+    try:
+        return FieldMap.from_state(header["map"], arrays)
+    except (MappingError, KeyError) as error:
+        raise _damaged(file, error) from error
+
+
+def map_file(path: str | os.PathLike[str]) -> Path:
+    given = Path(path).expanduser()
+    return given if given.is_file() else given / MAP_NAME
+
+
+def _check_size(file: Path, size: int) -> None:
+    if size > MAX_MAP_BYTES:
+        raise MappingError(
+            f"The map {file} takes {size / 2**30:.1f} GiB, and the limit is "
+            f"{MAX_MAP_BYTES / 2**30:g} GiB. Raise keyframe.distance, or map the site in parts."
+        )
+
+
+def _read_header(archive: zipfile.ZipFile, file: Path) -> dict[str, Any]:
+    if archive.getinfo(_HEADER_NAME).file_size > _MAX_HEADER_BYTES:
+        raise ValueError(f"its header is larger than {_MAX_HEADER_BYTES // 2**20} MiB")
+    with archive.open(_HEADER_NAME) as member:
+        header = json.loads(member.read(_MAX_HEADER_BYTES))
+    if header["format"] != FORMAT:
+        raise ValueError("another program wrote it")
+    if header["version"] > VERSION:
+        raise MappingError(
+            f"{file} has format version {header['version']}, which is newer than this program "
+            f"reads ({VERSION}). Upgrade magnetic_array_mapping."
+        )
+    if header["version"] != VERSION:
+        raise ValueError(f"there is no format version {header['version']}")
+    return header
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    with archive.open(name) as member:
+        npy.read_magic(member)
+        shape, _, dtype = npy.read_array_header_1_0(member)
+        if dtype.kind not in _NUMBER_KINDS:
+            raise ValueError(f"{name} does not hold numbers")
+        # Checked before any memory is taken. It also means that the last byte is read, which is
+        # when zipfile compares the checksum.
+        if member.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size:
+            raise ValueError(f"the size of {name} does not fit its shape")
+        member.seek(0)
+        return npy.read_array(member, allow_pickle=False)
+
+
+def _damaged(file: Path, error: Exception) -> MappingError:
+    cause = str(error).rstrip(".")[:200] or type(error).__name__
+    return MappingError(
+        f"{file} is damaged or is not a magnetic map ({cause}). Restore it from a copy, or build "
+        "it again."
+    )

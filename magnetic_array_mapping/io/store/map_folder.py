@@ -1,0 +1,76 @@
+"""A map's folder: the map itself, and the report, path and picture that are made from it."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ...common.atomic import atomic_write, check_output, write_error
+from ...maps.field_map import FieldMap
+from ...settings import GridSettings
+from ..tables.number_table import csv_text
+from .map_file import MAP_NAME, write_map
+
+REPORT_NAME, PATH_NAME, PICTURE_NAME = "report.json", "path.csv", "map.png"
+RESIDUALS_NAME = "residuals.png"
+_POSE_COLUMNS = ["x", "y", "z", "qx", "qy", "qz", "qw"]
+_POSE_FORMATS = ["%.6f"] * 3 + ["%.9f"] * 4
+_DEFAULT_GRID = GridSettings()
+
+
+def check_writable(directory: str | os.PathLike[str], overwrite: bool) -> None:
+    """Refuse now what `save_map` would refuse after the long work. Creates nothing."""
+    for name in (MAP_NAME, REPORT_NAME, PATH_NAME, PICTURE_NAME):
+        check_output(
+            Path(directory).expanduser() / name,
+            overwrite,
+            how="--force (storage.overwrite in the node, overwrite=True in Python)",
+        )
+
+
+def save_map(
+    field_map: FieldMap,
+    directory: str | os.PathLike[str],
+    overwrite: bool = False,
+    picture: bool = True,
+    grid: GridSettings = _DEFAULT_GRID,
+) -> None:
+    """Write the folder. An interrupted save leaves the old map or the new one, never a mix."""
+    check_writable(directory, overwrite)
+    folder = Path(directory).expanduser()
+    write_map(field_map, folder / MAP_NAME)
+    try:
+        # These describe the map that was replaced. A missing file misleads less than a stale one.
+        for name in (REPORT_NAME, PATH_NAME, PICTURE_NAME, RESIDUALS_NAME):
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise write_error(folder, error) from error
+    _write_report(field_map, folder / REPORT_NAME)
+    _write_path(field_map, folder / PATH_NAME)
+    if picture:
+        from ...plots.map_plot import draw_map
+
+        draw_map(field_map, folder / PICTURE_NAME, grid)
+
+
+def _write_report(field_map: FieldMap, file: Path) -> None:
+    # Strict JSON has no NaN or Infinity; the round trip turns them into null.
+    report = json.loads(json.dumps(field_map.report), parse_constant=lambda _: None)
+    with atomic_write(file) as stream:
+        stream.write((json.dumps(report, indent=2) + "\n").encode())
+
+
+def _write_path(field_map: FieldMap, file: Path) -> None:
+    path, measured = field_map.path, field_map.measured_path
+    recording = np.cumsum(path.starts) - path.starts[0]
+    names, formats = ["t", *_POSE_COLUMNS, "recording"], ["%.6f", *_POSE_FORMATS, "%d"]
+    columns = [path.times, path.positions, path.quaternions, recording]
+    if field_map.refined:
+        names += [f"measured_{name}" for name in _POSE_COLUMNS]
+        formats += _POSE_FORMATS
+        columns += [measured.positions, measured.quaternions]
+    with atomic_write(file) as stream:
+        stream.writelines(map(str.encode, csv_text(names, formats, np.column_stack(columns))))

@@ -1,0 +1,1 @@
+"""The mapper, with its full solve and its live update."""

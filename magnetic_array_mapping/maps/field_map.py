@@ -1,0 +1,215 @@
+"""The finished map, and the questions that it answers."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats
+from ..common.tally import Tally
+from ..errors import MappingError
+from ..gp.models.squared_exponential import Hyperparameters
+from ..gp.solvers.sparse import SparsePosterior
+from ..io.store import map_state
+from ..limits import MAX_COORDINATE
+from ..mapping import full_solve as solving
+from ..settings import Settings
+from ..survey.keyframes import Keyframes, Trajectory
+from ..survey.readings import turned
+from .solution import Solution
+
+_NEAR = 4.0  # length scales
+
+
+class FieldMap:
+    """The field's magnitude in microtesla, at any point of the map frame. It never changes.
+
+    Points are (n, 3), or (n, 2) for the typical height of the readings.
+    """
+
+    KNOWN = 0.05
+    """The least information at which a place counts as mapped."""
+
+    def __init__(
+        self,
+        keyframes: Keyframes,
+        used: Bools,
+        solution: Solution | None,
+        settings: Settings,
+        frame_id: str,
+        counts: dict[str, Any] | None = None,
+    ) -> None:
+        self.keyframes, self.used = keyframes, used
+        self.settings, self.frame_id = settings, frame_id
+        self._solution = solution
+        self._counts = counts or {"frames": len(keyframes), "dropped": {}, "warnings": []}
+
+    def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        """The mean, and the variance of the field without sensor noise."""
+        return self.solution.predict(self._points(points))[:2]
+
+    def layers(self, points: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """Mean, variance, and information: the share of the prior variance that the data remove."""
+        return self.solution.predict(self._points(points))
+
+    def mean(self, points: ArrayLike) -> Floats:
+        """The mean alone, which is quicker."""
+        return self.solution.posterior.slopes(self._points(points))[0] + self.prior_mean
+
+    def gradient(self, points: ArrayLike) -> Floats:
+        """(n, 3) of the mean, in microtesla a metre."""
+        return self.solution.posterior.slopes(self._points(points))[1]
+
+    def is_near(self, points: ArrayLike) -> Bools:
+        """A quick test. Where it is false, the map is not known."""
+        reach = np.linalg.norm(self._boxes[:, 1] - self._boxes[:, 0], axis=1).max() / 2
+        reach += _NEAR * self.hyperparameters.length_scale
+        tree = cKDTree(self._boxes.mean(axis=1))
+        return np.isfinite(tree.query(self._points(points), distance_upper_bound=reach)[0])
+
+    def changed_boxes(self, earlier: FieldMap | None) -> Floats | None:
+        """(k, 2, 3) boxes outside which the maps hardly differ, or None for everywhere."""
+        if earlier is None:
+            return None
+        new, old = self.solution.posterior, earlier.solution.posterior
+        if new is old:
+            return np.zeros((0, 2, 3))
+        if isinstance(new, SparsePosterior) and isinstance(old, SparsePosterior):
+            return new.changed_boxes(old)
+        return None
+
+    @property
+    def is_solved(self) -> bool:
+        """False for a snapshot of keyframes, until it is first asked for a prediction."""
+        return self._solution is not None
+
+    @property
+    def solution(self) -> Solution:
+        if self._solution is None:
+            self.used = solving.readings_to_use(self.keyframes, self.settings, Tally())
+            self._solution = solving.solve(self._in_use, self.settings, Tally())
+        return self._solution
+
+    @property
+    def hyperparameters(self) -> Hyperparameters:
+        return self.solution.hyperparameters
+
+    @property
+    def prior_mean(self) -> float:
+        return self.solution.prior_mean
+
+    @property
+    def refined(self) -> bool:
+        return self._solution is not None and self._solution.corrections is not None
+
+    @property
+    def measured_path(self) -> Trajectory:
+        """The poses of the keyframes in use, as they came."""
+        return self._in_use.trajectory()
+
+    @property
+    def path(self) -> Trajectory:
+        """The same poses, corrected if the map is `refined`."""
+        corrections = None if self._solution is None else self._solution.corrections
+        if corrections is None:
+            return self.measured_path
+        return replace(
+            self.measured_path, positions=corrections.positions, quaternions=corrections.quaternions
+        )
+
+    def sensor_positions(self) -> Floats:
+        """(n, 3) of the readings in use."""
+        keyframes, path = self._in_use, self.path
+        points = path.positions[:, None] + turned(keyframes.offsets, path.quaternions)
+        return points[keyframes.present]
+
+    @property
+    def bounds(self) -> Floats:
+        """(2, 3) the lowest and highest corner of the readings."""
+        return np.array([self._boxes[:, 0].min(axis=0), self._boxes[:, 1].max(axis=0)])
+
+    @cached_property
+    def typical_height(self) -> float:
+        """The height at which most readings were taken: one floor's, if there are several."""
+        rows = slice(None, None, 1 + self.used.size // 20_000)
+        sample, used = self.keyframes[rows], self.used[rows]
+        if not used.any():
+            sample, used = self.keyframes, self.used
+        heights = sample.positions[:, 2:] + turned(sample.offsets, sample.quaternions)[..., 2]
+        heights = np.sort(heights[used])
+        stops = np.searchsorted(heights, heights + 0.5, side="right")
+        start = int(np.argmax(stops - np.arange(len(heights))))
+        return float(heights[(start + stops[start] - 1) // 2])
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """How the map was made, as in report.json."""
+        report: dict[str, Any] = {
+            "method": self.settings.method,
+            "frame_id": self.frame_id,
+            "sensors": self.used.shape[1],
+            "keyframes": int(self.used.any(axis=1).sum()),
+            "readings": int(np.count_nonzero(self.used)),
+            "solved": self.is_solved,
+        }
+        if (solution := self._solution) is not None:
+            kernel, variance = asdict(solution.hyperparameters), asdict(solution.widening)
+            report |= {
+                "solver": solution.solver,
+                "prior_mean": solution.prior_mean,
+                "hyperparameters": kernel,
+                "parameters": {"kernel": dict(kernel), "variance": variance},
+                **solution.summary,
+            }
+        return report | self._counts | {"settings": self.settings.as_dict()}
+
+    def reported(self, frames: int, tally: Tally) -> FieldMap:
+        """The same map, with these counts in its report."""
+        counts = {"frames": frames, "dropped": tally.dropped(), "warnings": tally.warnings()}
+        if counts == self._counts:
+            return self
+        other = copy.copy(self)
+        other._counts = counts
+        return other
+
+    def to_state(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A JSON header and plain arrays that hold the whole map."""
+        header, arrays = map_state.pack(self.keyframes, self.used, self._solution, self.settings)
+        return header | {"frame_id": self.frame_id, "counts": self._counts}, arrays
+
+    @classmethod
+    def from_state(cls, header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
+        try:
+            counts = {name: header["counts"][name] for name in ("frames", "dropped", "warnings")}
+            return cls(*map_state.unpack(header, arrays), str(header["frame_id"]), counts)
+        except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+            raise MappingError(f"Its parts do not fit together ({error}).") from None
+
+    @property
+    def _in_use(self) -> Keyframes:
+        return solving.in_use(self.keyframes, self.used)
+
+    @cached_property
+    def _boxes(self) -> Floats:
+        return self.solution.posterior.boxes()
+
+    def _points(self, points: ArrayLike) -> Floats:
+        try:
+            array = np.atleast_2d(np.asarray(points, dtype=float))
+        except (TypeError, ValueError):
+            array = np.zeros((1, 1))
+        if not array.size:
+            return np.zeros((0, 3))
+        if array.ndim != 2 or array.shape[1] not in (2, 3):
+            raise MappingError("Give points as rows of x, y, z or of x, y.")
+        if not (np.abs(array) <= 10 * MAX_COORDINATE).all():
+            raise MappingError("A point is NaN or absurdly far away. Give finite points in metres.")
+        if array.shape[1] == 2:
+            return np.column_stack([array, np.full(len(array), self.typical_height)])
+        return array

@@ -1,0 +1,1 @@
+"""Poses: interpolation, tf, covariances and drift rates, and the frames that carry them."""

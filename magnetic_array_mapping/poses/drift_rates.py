@@ -1,0 +1,67 @@
+"""Whether the poses drift, and how fast: from the settings, or from a growing covariance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Floats
+from ..survey.keyframes import Keyframes
+
+if TYPE_CHECKING:
+    from ..settings import PoseSettings
+
+_DEFAULT_POSITION_RATE, _DEFAULT_HEADING_RATE = 0.02, 0.005
+_STRETCHES = 10
+
+
+@dataclass(frozen=True)
+class DriftRates:
+    """Per root metre of travel."""
+
+    position: float
+    heading: float
+    from_covariance: bool
+    """The messages' covariance is the drift so far, and not each pose's own error."""
+
+
+def drift_rates(keyframes: Keyframes, pose: PoseSettings) -> DriftRates | None:
+    """None if the errors are independent."""
+    if pose.errors == "independent":
+        return None
+    covariances = keyframes.covariances
+    position = _growth(keyframes, (covariances[:, 0, 0] + covariances[:, 1, 1]) / 2)
+    is_stated = pose.position_drift is not None or pose.heading_drift is not None
+    if pose.errors == "auto" and position is None and not is_stated:
+        return None
+    heading = _growth(keyframes, covariances[:, 5, 5])
+    return DriftRates(
+        _first(pose.position_drift, position, _DEFAULT_POSITION_RATE),
+        _first(pose.heading_drift, heading, _DEFAULT_HEADING_RATE),
+        from_covariance=position is not None,
+    )
+
+
+def _first(*rates: float | None) -> float:
+    return next(rate for rate in rates if rate is not None)
+
+
+def _growth(keyframes: Keyframes, variances: Floats) -> float | None:
+    """The rate, if the variance grows all along the longest recording."""
+    edges = np.unique(np.r_[0, np.flatnonzero(keyframes.starts), len(keyframes)])
+    longest = int(np.argmax(np.diff(edges)))
+    rows = slice(edges[longest], edges[longest + 1])
+    variances, positions = variances[rows], keyframes.positions[rows]
+    if len(variances) <= _STRETCHES:
+        return None
+    marks = np.linspace(0, len(variances) - 1, _STRETCHES + 1).astype(int)
+    travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1))]
+    gains, lengths = np.diff(variances[marks]), np.diff(travel[marks])
+    # A filter that settles grows at first too, but then stops.
+    is_growing = np.mean(gains > 0) >= 0.8 and gains[-3:].sum() > 0.1 * gains.sum() > 0
+    if not is_growing or variances[-1] < 1.2 * variances[0] or not lengths.all():
+        return None
+    # The first stretches, because later the heading's drift adds to the position's variance.
+    return float(min(1.0, np.sqrt(np.median((gains / lengths)[gains > 0][:3]))))

@@ -1,0 +1,1 @@
+"""The magnetic_mapper node."""

@@ -1,0 +1,100 @@
+"""The map's topics."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import OccupancyGrid, Path
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from ...maps.field_map import FieldMap
+from ...maps.grid import Grid
+from ..shared.map_messages import cloud_message, grid_message, path_message, scale_message
+from .legend import empty_legend, legend_message
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+MOST_PATH_POSES = 2000
+MOST_SENSOR_POINTS = 200_000
+_UNWATCHED_PERIOD = 5.0  # seconds between the large messages that nobody subscribes to
+_TESLA = 1e-6
+
+
+class Outputs:
+    def __init__(self, node: Node) -> None:
+        def publisher(message_class: Any, suffix: str) -> Any:
+            return node.create_publisher(message_class, f"magnetic_map{suffix}", LATCHED)
+
+        self._clock = node.get_clock()
+        self._field = publisher(OccupancyGrid, "")
+        self._variance = publisher(OccupancyGrid, "/variance")
+        self._scale = publisher(DiagnosticArray, "/scale")
+        self._legend = publisher(MarkerArray, "/legend")
+        self._cloud = publisher(PointCloud2, "/cloud")
+        self._sensors = publisher(PointCloud2, "/sensors")
+        self._path = publisher(Path, "/path")
+        self._last: tuple[str, Grid] | None = None
+        self._put_off: dict[Any, Callable[[], Any]] = {}
+        self._last_times: dict[Any, float] = {}
+
+    def show(self, field_map: FieldMap, grid: Grid) -> None:
+        header = self._header(field_map.frame_id)
+        self._publish_grids(header, grid, float(field_map.keyframes.times[-1]))
+        self._legend.publish(legend_message(header, grid))
+        self._last = field_map.frame_id, grid
+        self._put_off = {
+            self._cloud: lambda: _field_cloud(header, grid),
+            self._sensors: lambda: _sensor_cloud(header, field_map),
+            self._path: lambda: path_message(header, field_map.path, MOST_PATH_POSES),
+        }
+
+    def catch_up(self) -> None:
+        for publisher in list(self._put_off):
+            age = time.monotonic() - self._last_times.get(publisher, -math.inf)
+            if publisher.get_subscription_count() or age >= _UNWATCHED_PERIOD:
+                publisher.publish(self._put_off.pop(publisher)())
+                self._last_times[publisher] = time.monotonic()
+
+    def clear(self) -> None:
+        """Replace the latched map with an unknown one. RViz ignores a grid without cells."""
+        if self._last is None:
+            return
+        frame, grid = self._last
+        header = self._header(frame)
+        unknown = replace(grid, information=np.zeros_like(grid.information))
+        self._last, self._put_off = None, {}
+        self._publish_grids(header, unknown, 0.0)
+        self._legend.publish(empty_legend(header))
+        self._cloud.publish(_field_cloud(header, unknown))
+        self._sensors.publish(cloud_message(header, np.zeros((0, 3))))
+        self._path.publish(Path(header=header))
+
+    def _header(self, frame: str) -> Header:
+        return Header(stamp=self._clock.now().to_msg(), frame_id=frame)
+
+    def _publish_grids(self, header: Header, grid: Grid, data_time: float) -> None:
+        std = np.sqrt(grid.variance)
+        self._scale.publish(scale_message(header, grid))
+        self._field.publish(grid_message(header, grid, grid.mean, grid.field_range, data_time))
+        self._variance.publish(grid_message(header, grid, std, grid.std_range, data_time))
+
+
+def _field_cloud(header: Header, grid: Grid) -> PointCloud2:
+    mean, variance = grid.mean[grid.known] * _TESLA, grid.variance[grid.known] * _TESLA**2
+    return cloud_message(header, grid.known_points(), mean=mean, variance=variance)
+
+
+def _sensor_cloud(header: Header, field_map: FieldMap) -> PointCloud2:
+    points = field_map.sensor_positions()
+    if len(points) > MOST_SENSOR_POINTS:
+        points = points[np.linspace(0, len(points) - 1, MOST_SENSOR_POINTS).astype(int)]
+    return cloud_message(header, points)

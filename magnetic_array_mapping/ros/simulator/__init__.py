@@ -1,0 +1,1 @@
+"""The simulated_robot node."""

@@ -1,0 +1,1 @@
+"""Finds bad readings and bad poses among keyframes."""

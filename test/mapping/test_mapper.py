@@ -1,0 +1,113 @@
+"""The live map against the offline one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from magnetic_array_mapping import Mapper, MappingError, Settings
+from magnetic_array_mapping.mapping import full_solve as solving
+from magnetic_array_mapping.mapping import mapper
+from magnetic_array_mapping.simulation import paths
+from magnetic_array_mapping.simulation.board import record
+
+from ..small_maps import FIELD, SETTINGS, survey
+
+PATH = paths.lawnmower(3.0, 2.0, 0.5, 200)
+POINTS = np.random.default_rng(0).uniform(0.0, [3.0, 2.0, 0.0], (300, 3))
+POSES = {
+    "tiny": {"position_std": [0.005, 0.005, 0.0]},
+    "independent": {"position_std": [0.06, 0.06, 0.0]},
+    "drift": {"position_std": [0.0, 0.0, 0.0], "position_drift": 0.03, "heading_drift": 0.01},
+}
+
+
+def recording(errors):
+    rng = np.random.default_rng(0)
+    if errors == "drift":
+        reported = paths.with_drift(PATH, rng, 0.03, 0.01)
+    else:
+        reported = paths.with_independent_errors(PATH, rng, POSES[errors]["position_std"])
+    return record(FIELD, PATH, rng, reported)
+
+
+def part(frames, rows):
+    names = ("positions", "readings", "quaternions", "times")
+    return replace(frames, **{name: getattr(frames, name)[rows] for name in names})
+
+
+def live(frames, settings):
+    running = Mapper(settings)
+    for start in range(0, len(frames), 10):
+        running.add(part(frames, slice(start, start + 10)))
+        field_map = running.update()
+    assert not running.is_settled and not running.unsolved_count
+    return running, field_map
+
+
+def offline(frames, settings):
+    whole = Mapper(settings)
+    whole.add(frames)
+    return whole.finish()
+
+
+def rmse(field_map):
+    return np.sqrt(np.mean((field_map.mean(POINTS) - FIELD.magnitudes(POINTS)) ** 2))
+
+
+@pytest.fixture(autouse=True)
+def short_youth(monkeypatch):
+    monkeypatch.setattr(mapper, "_YOUNG_READINGS", 2500)
+
+
+@pytest.mark.parametrize("refine_poses", [False, True])
+def test_the_live_map_is_near_the_offline_one_and_equal_once_settled(refine_poses):
+    frames = recording("tiny")
+    settings = SETTINGS.updated({"pose": POSES["tiny"], "refine_poses": refine_poses})
+    (running, field_map), expected = live(frames, settings), offline(frames, settings)
+    (mean, variance), (true_mean, true_variance) = (
+        m.predict(POINTS) for m in (field_map, expected)
+    )
+    np.testing.assert_allclose(mean, true_mean, rtol=0, atol=0.01 * 3.5)
+    np.testing.assert_allclose(np.sqrt(variance), np.sqrt(true_variance), rtol=0.03)
+    assert len(field_map.path) == len(expected.path)
+    np.testing.assert_allclose(running.finish().predict(POINTS), (true_mean, true_variance))
+
+
+@pytest.mark.parametrize("errors", ["independent", "drift"])
+def test_the_live_map_is_refined_as_it_grows(errors):
+    frames = recording(errors)
+    settings = SETTINGS.updated({"pose": POSES[errors], "keyframe.distance": 0})
+    field_map = live(frames, settings.updated({"refine_poses": True}))[1]
+    assert rmse(field_map) < 0.7 * rmse(offline(frames, settings))
+    before, after = (
+        np.linalg.norm(path.positions - PATH.positions)
+        for path in (field_map.measured_path, field_map.path)
+    )
+    assert after < 0.7 * before
+
+
+def test_a_fault_in_the_solver_loses_no_keyframes(monkeypatch):
+    running = Mapper(SETTINGS)
+    running.add(survey())
+    with monkeypatch.context() as patch:
+        patch.setattr(solving, "solve", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            running.update()
+    assert len(running.snapshot().keyframes) == running.finish().report["keyframes"] == 60
+
+
+def test_no_frames_is_a_clear_error():
+    assert Mapper(Settings()).update() is None
+    with pytest.raises(MappingError, match="no reading with a pose"):
+        Mapper().finish()
+
+
+@pytest.mark.parametrize("count", [1, 2, 7])
+@pytest.mark.parametrize("pose", POSES.values(), ids=POSES)
+def test_a_handful_of_frames_give_a_finite_map(count, pose):
+    field_map = offline(part(recording("tiny"), slice(count)), Settings().updated({"pose": pose}))
+    assert np.isfinite(field_map.predict(POINTS)).all()
+    assert field_map.mean(PATH.positions[:1]) == pytest.approx(
+        FIELD.magnitudes(PATH.positions[:1]), abs=1.0
+    )
