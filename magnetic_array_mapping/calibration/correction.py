@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..common.setting_spec import MICROTESLA_PER_UNIT
 from ..errors import MappingError
 from ..poses.frames import Frames
+from ..settings.spec import MICROTESLA_PER_UNIT
 
 # Raw readings this much weaker or stronger than the calibration's own are in another unit.
 _WEAKEST, _STRONGEST = 1 / 30, 8.0

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
-from ..common.setting_spec import MICROTESLA_PER_UNIT
 from ..poses.frames import Frames
+from ..settings.spec import MICROTESLA_PER_UNIT
 
 if TYPE_CHECKING:
     from ..calibration.correction import Calibration

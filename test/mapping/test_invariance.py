@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from magnetic_array_mapping import Mapper, Settings, build_map
-from magnetic_array_mapping.common.setting_spec import MICROTESLA_PER_UNIT
+from magnetic_array_mapping.settings.spec import MICROTESLA_PER_UNIT
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets, record
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from magnetic_array_mapping.common.setting_spec import MICROTESLA_PER_UNIT
 from magnetic_array_mapping.errors import MappingError
 from magnetic_array_mapping.mapping.mapper import Mapper
+from magnetic_array_mapping.settings.spec import MICROTESLA_PER_UNIT
 from magnetic_array_mapping.survey.readings import unit_advice
 
 from ..small_maps import SETTINGS, survey

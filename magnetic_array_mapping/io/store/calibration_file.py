@@ -12,10 +12,10 @@ import yaml
 from ...arrays import Floats
 from ...calibration.correction import Calibration, unit_name
 from ...common.atomic import atomic_write
-from ...common.setting_spec import MICROTESLA_PER_UNIT
 from ...errors import MappingError
 from ...limits import MAX_FIELD, MAX_SENSORS
 from ...settings import SPECS
+from ...settings.spec import MICROTESLA_PER_UNIT
 from ..yaml_text import read_yaml
 
 FORMAT_VERSION = 1

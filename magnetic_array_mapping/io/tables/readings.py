@@ -8,10 +8,10 @@ import re
 import numpy as np
 
 from ...arrays import Floats
-from ...common.setting_spec import MICROTESLA_PER_UNIT
 from ...common.tally import Tally
 from ...limits import MAX_SENSORS
 from ...settings import InputSettings
+from ...settings.spec import MICROTESLA_PER_UNIT
 from .columns import READING_NAMES, Columns
 from .times import looks_like_times
 

@@ -14,11 +14,11 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ...common.setting_spec import SettingSpec
 from ...errors import MappingError
 from ...io.config import OWNED_BY_ROS
 from ...io.yaml_text import parse_yaml
 from ...settings import SPECS, Settings
+from ...settings.spec import SettingSpec
 
 LIVE_NAMES = frozenset(
     {name for name in SPECS if name.startswith("grid.")}

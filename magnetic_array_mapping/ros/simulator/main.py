@@ -7,7 +7,7 @@ import time
 from importlib.util import find_spec
 from typing import Any
 
-from ...common.setting_spec import SettingSpec
+from ...settings.spec import SettingSpec
 from ..shared.signals import StopSignals
 from ..shared.start import run_node
 

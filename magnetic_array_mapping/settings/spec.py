@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Literal
 
 from ..errors import MappingError
 
 Kind = Literal["bool", "int", "float", "str", "floats", "strs", "unit"]
+Numbers = tuple[float, ...]
+Names = tuple[str, ...]
 
 MICROTESLA_PER_UNIT = {"T": 1e6, "mT": 1e3, "uT": 1.0, "nT": 1e-3, "G": 100.0, "mG": 0.1}
 
@@ -94,3 +96,9 @@ class SettingSpec:
         if not isinstance(value, str) or (self.choices and value not in self.choices):
             raise ValueError
         return value
+
+
+def setting(kind: Kind, default: Any, description: str, **rules: Any) -> Any:
+    """A dataclass field that carries its spec."""
+    spec = SettingSpec(kind, default, description, **rules)
+    return field(default=default, metadata={"spec": spec})

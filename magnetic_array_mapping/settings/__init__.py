@@ -1,0 +1,28 @@
+"""The settings: one table, with a file for each kind of group."""
+
+from .inputs import ArraySettings, CsvSettings, InputSettings, PoseSettings
+from .outputs import GridSettings, StorageSettings
+from .solving import (
+    CalibrationSettings,
+    IterationSettings,
+    KernelSettings,
+    KeyframeSettings,
+    VarianceSettings,
+)
+from .table import SPECS, Settings
+
+__all__ = [
+    "SPECS",
+    "ArraySettings",
+    "CalibrationSettings",
+    "CsvSettings",
+    "GridSettings",
+    "InputSettings",
+    "IterationSettings",
+    "KernelSettings",
+    "KeyframeSettings",
+    "PoseSettings",
+    "Settings",
+    "StorageSettings",
+    "VarianceSettings",
+]
