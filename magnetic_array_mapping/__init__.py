@@ -1,7 +1,10 @@
 """Map the indoor magnetic field from a magnetometer array with uncertain poses."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from .moved import MovedModules
 
 if TYPE_CHECKING:
     from .api import build_map, evaluate_map
@@ -25,6 +28,8 @@ __all__ = [
     "load_map",
     "save_map",
 ]
+
+sys.meta_path.insert(0, MovedModules())
 
 # Imported on first use, so that `magmap --help` does not wait for SciPy.
 _MODULE_OF = {

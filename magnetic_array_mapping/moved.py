@@ -1,0 +1,124 @@
+"""Keeps the module paths of version 0.1 working: importing one gives the module at its new path."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import CodeType, ModuleType
+from typing import Any
+
+NEW_PATHS = {
+    "evaluation": "maps.evaluation",
+    "field_map": "maps.field_map",
+    "frame_table": "common.frame_table",
+    "gp.exact": "gp.solvers.exact",
+    "gp.kernel": "gp.models.squared_exponential",
+    "gp.linalg": "gp.solvers.linalg",
+    "gp.refinement": "refinement",
+    "gp.refinement.cliques": "refinement.cliques",
+    "gp.refinement.drift": "refinement.drift",
+    "gp.refinement.estimate": "refinement.estimate",
+    "gp.refinement.gauss_newton": "refinement.gauss_newton",
+    "gp.refinement.guard": "refinement.guard",
+    "gp.refinement.length_check": "refinement.length_check",
+    "gp.refinement.shared_errors": "refinement.shared_errors",
+    "gp.refinement.spread": "refinement.spread",
+    "gp.resources": "common.resources",
+    "gp.sparse": "gp.solvers.sparse",
+    "gp.sparse.band": "gp.solvers.sparse.band",
+    "gp.sparse.basis": "gp.solvers.sparse.basis",
+    "gp.sparse.cell": "gp.solvers.sparse.cell",
+    "gp.sparse.data_window": "gp.solvers.sparse.data_window",
+    "gp.sparse.halo": "gp.solvers.sparse.halo",
+    "gp.sparse.plan": "gp.solvers.sparse.plan",
+    "gp.sparse.posterior": "gp.solvers.sparse.posterior",
+    "gp.sparse.regions": "gp.solvers.sparse.regions",
+    "gp.sparse.weight_window": "gp.solvers.sparse.weight_window",
+    "incremental": "mapping.live_update",
+    "io.array_cloud": "io.messages.array_cloud",
+    "io.atomic": "common.atomic",
+    "io.calibration_file": "io.store.calibration_file",
+    "io.calibration_plot": "plots.calibration_plot",
+    "io.cloud_form": "io.messages.cloud_form",
+    "io.csv_survey": "io.tables.csv_survey",
+    "io.export": "io.store.export",
+    "io.field_form": "io.messages.field_form",
+    "io.floors": "maps.floors",
+    "io.grid": "maps.grid",
+    "io.intake": "io.messages.intake",
+    "io.map_file": "io.store.map_file",
+    "io.map_folder": "io.store.map_folder",
+    "io.map_plot": "plots.map_plot",
+    "io.number_table": "io.tables.number_table",
+    "io.plots": "plots.panels",
+    "io.points": "io.tables.points",
+    "io.pose_file": "io.tables.pose_file",
+    "io.reading_forms": "io.messages.reading_forms",
+    "io.residual_plot": "plots.residual_plot",
+    "map_state": "io.store.map_state",
+    "mapper": "mapping.mapper",
+    "refining": "mapping.pose_step",
+    "ros.arguments": "ros.shared.arguments",
+    "ros.backlog": "ros.mapper.backlog",
+    "ros.continuing": "ros.mapper.continuing",
+    "ros.diagnostics": "ros.mapper.diagnostics",
+    "ros.faults": "ros.shared.faults",
+    "ros.inputs": "ros.shared.inputs",
+    "ros.legend": "ros.mapper.legend",
+    "ros.map_messages": "ros.shared.map_messages",
+    "ros.mapper_node": "ros.mapper.node",
+    "ros.node": "ros.mapper.main",
+    "ros.outputs": "ros.mapper.outputs",
+    "ros.parameters": "ros.shared.parameters",
+    "ros.repeats": "ros.mapper.repeats",
+    "ros.schedule": "ros.mapper.schedule",
+    "ros.signals": "ros.shared.signals",
+    "ros.simulated_board": "ros.simulator.board",
+    "ros.simulated_robot": "ros.simulator.main",
+    "ros.start": "ros.shared.start",
+    "ros.storage": "ros.mapper.storage",
+    "ros.subscriptions": "ros.shared.subscriptions",
+    "ros.tf_listener": "ros.shared.tf_listener",
+    "ros.worker": "ros.mapper.worker",
+    "setting_spec": "settings.spec",
+    "solution": "maps.solution",
+    "solving": "mapping.full_solve",
+    "survey.calibration": "calibration.correction",
+    "survey.calibration_fit": "calibration.fit",
+    "survey.calibration_sample": "calibration.sample",
+    "survey.covariance": "poses.covariance",
+    "survey.coverage": "calibration.coverage",
+    "survey.drift_rates": "poses.drift_rates",
+    "survey.ellipsoid": "calibration.ellipsoid",
+    "survey.frames": "poses.frames",
+    "survey.glitches": "survey.screening.glitches",
+    "survey.locator": "poses.locator",
+    "survey.outliers": "survey.screening.outliers",
+    "survey.poses": "poses.batch",
+    "survey.spikes": "survey.screening.spikes",
+    "survey.tally": "common.tally",
+    "survey.track": "poses.track",
+    "survey.transforms": "poses.transforms",
+    "survey.wait_queue": "poses.wait_queue",
+}
+
+
+class MovedModules(MetaPathFinder, Loader):
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        package, _dot, rest = name.partition(".")
+        return ModuleSpec(name, self) if package == __package__ and rest in NEW_PATHS else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # The same object under both names, so that isinstance and patching hold across them.
+        sys.modules[module.__name__] = import_module(_new_path(module.__name__))
+
+    def get_code(self, name: str) -> CodeType:
+        """For `python -m` on an old path."""
+        source = f"import runpy; runpy.run_module({_new_path(name)!r}, run_name='__main__')"
+        return compile(source, name, "exec")
+
+
+def _new_path(name: str) -> str:
+    return f"{__package__}.{NEW_PATHS[name.partition('.')[2]]}"
