@@ -15,7 +15,7 @@ from ..limits import MAX_COORDINATE, MAX_FIELD, MAX_READINGS, MAX_SENSORS
 from ..poses.covariance import at_lever_arm, usable_covariances
 from ..poses.frames import Frames
 from .keyframes import Keyframes, KeyframeSelector
-from .readings import magnitudes, unit_advice
+from .readings import magnitudes, unit_advice, vectors
 
 if TYPE_CHECKING:
     from ..calibration.correction import Calibration
@@ -97,6 +97,10 @@ class Collector:
         raw = np.zeros((*present.shape, 3), np.float32)
         axes = frames.readings[rows].reshape(*present.shape, -1)
         raw[present, : axes.shape[2]] = axes[present]
+        kept_vectors = np.zeros_like(raw)
+        calibrated = vectors(replace(frames, readings=frames.readings[rows]), self._calibration)
+        if calibrated is not None:
+            kept_vectors[present] = calibrated[present]
         return Keyframes(
             times=np.zeros(len(rows))
             if frames.times is None
@@ -109,6 +113,8 @@ class Collector:
             magnitudes=np.where(present, values, 0.0).astype(float),
             present=present,
             raw=raw,
+            vectors=kept_vectors,
+            oriented=np.full(len(rows), frames.quaternions is not None),
         )
 
     def _append(self, keyframes: Keyframes) -> None:
@@ -131,6 +137,7 @@ class Collector:
             "times": [(count,)],
             "covariances": [(count, 6, 6)],
             "lever_arms": [(count, 3)],
+            "mountings": [(sensors, 4)],
         }
         for name, allowed in shapes.items():
             array = getattr(frames, name)

@@ -38,6 +38,14 @@ class Keyframes(Trajectory):
     """(N, m)"""
     raw: NDArray[np.float32]
     """(N, m, 3) before calibration, to find clipped axes. Magnitude input fills the first axis."""
+    vectors: NDArray[np.float32]
+    """(N, m, 3) calibrated, along the array's axes; 0 where not present, or only a magnitude is."""
+    oriented: Bools
+    """(N,) the input gave an orientation. Elsewhere the array counts as not turned."""
+
+    @property
+    def has_vectors(self) -> bool:
+        return bool(self.vectors.any(axis=2)[self.present].all())
 
     def trajectory(self) -> Trajectory:
         return Trajectory(self.times, self.positions, self.quaternions, self.starts)

@@ -1,4 +1,4 @@
-"""What the field model sees of a frame: one magnitude a sensor, and where it was taken."""
+"""What the field model sees of a frame: each sensor's reading, and where it was taken."""
 
 from __future__ import annotations
 
@@ -24,6 +24,18 @@ def magnitudes(frames: Frames, calibration: Calibration | None = None) -> Floats
         return readings
     with np.errstate(over="ignore", invalid="ignore"):
         return np.sqrt(np.einsum("nmk,nmk->nm", readings, readings, dtype=float))
+
+
+def vectors(frames: Frames, calibration: Calibration | None = None) -> Floats | None:
+    """(N, m, 3) microtesla along the array's axes, or None if the input has only magnitudes."""
+    if calibration is not None:
+        return calibration.apply(frames)  # a calibration holds the mountings too
+    if frames.readings.ndim == 2:
+        return None
+    if frames.mountings is None:
+        return frames.readings
+    mountings = Rotation.from_quat(np.array(frames.mountings)).as_matrix()
+    return np.einsum("mij,nmj->nmi", mountings, frames.readings)
 
 
 def turned(offsets: Floats, quaternions: Floats | None) -> Floats:

@@ -20,7 +20,7 @@ from ...limits import MAX_MAP_BYTES
 from ...maps.field_map import FieldMap
 
 MAP_NAME = "map.npz"
-FORMAT, VERSION = "magnetic_array_mapping", 1
+FORMAT, VERSION = "magnetic_array_mapping", 2
 _HEADER_NAME = "header.json"
 _MAX_HEADER_BYTES = 16 * 2**20
 _NUMBER_KINDS = "biuf"
@@ -96,7 +96,7 @@ def _read_header(archive: zipfile.ZipFile, file: Path) -> dict[str, Any]:
             f"{file} has format version {header['version']}, which is newer than this program "
             f"reads ({VERSION}). Upgrade magnetic_array_mapping."
         )
-    if header["version"] != VERSION:
+    if header["version"] not in range(1, VERSION + 1):
         raise ValueError(f"there is no format version {header['version']}")
     return header
 

@@ -32,6 +32,8 @@ _LAYOUT = {
     "keyframes.magnitudes": ("K", "m"),
     "keyframes.present": ("K", "m"),
     "keyframes.raw": ("K", "m", 3),
+    "keyframes.vectors": ("K", "m", 3),
+    "keyframes.oriented": ("K",),
     "used": ("K", "m"),
     "evidence.centres": ("N", 3),
     "evidence.points": ("N", "e", 3),
@@ -44,7 +46,7 @@ _LAYOUT = {
     "spread.positions": ("S", 3),
     "spread.covariances": ("S", 2, 2),
 }
-_FLAGS = ("keyframes.starts", "keyframes.present", "used")
+_FLAGS = ("keyframes.starts", "keyframes.present", "keyframes.oriented", "used")
 
 State = tuple[dict[str, Any], dict[str, Any]]
 
@@ -77,7 +79,9 @@ def unpack(
     _check(arrays)
     # The settings only record how the map was made, so one that no longer exists is no damage.
     settings = Settings().updated({k: v for k, v in header["settings"].items() if k in SPECS})
-    keyframes = Keyframes(**_group(arrays, "keyframes"))
+    raw = arrays["keyframes.raw"]
+    without_vectors = {"vectors": np.zeros_like(raw), "oriented": np.ones(len(raw), bool)}
+    keyframes = Keyframes(**without_vectors | _group(arrays, "keyframes"))  # as in version 1
     if (stored := header["solution"]) is None:
         return keyframes, arrays["used"], None, settings
 
