@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
+from ament_index_python.packages import get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
 from magnetic_array_mapping.ros.launching import mapper_actions
+from magnetic_array_mapping.ros.player import player_help, player_options
 
 
 def bag_path(context):
@@ -15,14 +17,17 @@ def bag_path(context):
 
 
 def check_bag(context):
+    """Before the mapper starts, so that a refusal is all that the log holds."""
     if not bag_path(context).exists():
         raise FileNotFoundError(f"There is no bag at {bag_path(context)}. Give it as bag:=PATH.")
+    player_options(bag_path(context), get_packages_with_prefixes(), "")
 
 
 def player(context):
     # The delay lets the mapper find the player's topics before the first message.
     command = ["ros2", "bag", "play", str(bag_path(context)), "--clock", "100", "--delay", "3"]
     command += ["--rate", LaunchConfiguration("rate")]
+    command += player_options(bag_path(context), get_packages_with_prefixes(), player_help())
     if IfCondition(LaunchConfiguration("loop")).evaluate(context):
         command.append("--loop")
     return [ExecuteProcess(cmd=command, output="screen", on_exit=after_playing)]

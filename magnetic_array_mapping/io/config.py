@@ -66,6 +66,19 @@ def node_sections(path: Path) -> list[tuple[str, Values]]:
     return sections
 
 
+def values_for(node: str, sections: list[tuple[str, Values]]) -> Values:
+    """What the node of this full name gets. A later block overrides an earlier one, as in rclpy."""
+    blocks = (values for pattern, values in sections if _matches(pattern, node))
+    return {name: value for values in blocks for name, value in values.items()}
+
+
+def unapplied(node: str, patterns: Sequence[str]) -> list[str]:
+    """The sections of a file that seem meant for the node of this full name, and miss it."""
+    named = [each for each in patterns if each.rpartition("/")[2] == node.rpartition("/")[2]]
+    meant = named or list(patterns)
+    return [] if any(_matches(pattern, node) for pattern in meant) else meant
+
+
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
     try:
@@ -150,7 +163,7 @@ def _without_ros(values: Values) -> Values:
 
 def _our_values(sections: list[tuple[str, Values]]) -> Values:
     sections = [(node, _without_ros(values)) for node, values in sections]
-    choices = {node: _values_for(node, sections) for node in _our_nodes(sections)}
+    choices = {node: values_for(node, sections) for node in _our_nodes(sections)}
     first, *others = choices.values()
     if any(values != first for values in others):
         raise MappingError(
@@ -180,12 +193,6 @@ def _our_nodes(sections: list[tuple[str, Values]]) -> list[str]:
         f"There is no section for {NODE_NAME} or /**, only for "
         f"{', '.join(node for node, _ in sections)}. Rename the mapper's section."
     )
-
-
-def _values_for(node: str, sections: list[tuple[str, Values]]) -> Values:
-    """A later block overrides an earlier one, as in rclpy."""
-    blocks = (values for pattern, values in sections if _matches(pattern, node))
-    return {name: value for values in blocks for name, value in values.items()}
 
 
 def _matches(pattern: str, node: str) -> bool:

@@ -1,4 +1,4 @@
-"""What the three launch files share: the mapper, RViz, and their arguments."""
+"""What the launch files share: the mapper, RViz, and their arguments."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ..errors import MappingError
-from ..io.config import node_sections
+from ..io.config import NODE_NAME, node_sections, values_for
 
 PACKAGE = "magnetic_array_mapping"
 _TIME_TO_SOLVE = "120"  # seconds after Ctrl-C; launch's own 5 would cut the last solve short
@@ -24,52 +24,101 @@ def mapper_actions(params_name: str, use_sim_time: bool, rviz: bool) -> list[Any
     arguments = [
         ("params_file", str(_config(params_name)), "The mapper's parameter file."),
         ("output", "", "The map's folder, in place of the file's storage.directory."),
-        ("namespace", "", "Namespace of the nodes and their topics."),
-        ("use_sim_time", str(use_sim_time).lower(), "Take the time from /clock."),
         ("rviz", str(rviz).lower(), "Show the map in RViz."),
         ("fixed_frame", "", "RViz's fixed frame. Unless given, the file's map_frame, else map."),
     ]
     return [
-        *(DeclareLaunchArgument(n, default_value=v, description=d) for n, v, d in arguments),
-        OpaqueFunction(function=_nodes),
+        *_declared(arguments),
+        *robot_arguments(use_sim_time),
+        OpaqueFunction(function=_nodes, args=[use_sim_time]),
     ]
+
+
+def robot_arguments(use_sim_time: bool = False) -> list[DeclareLaunchArgument]:
+    """What any node on the robot needs to be told."""
+    clock = f"Take the time from /clock. Unless given, as the file says, else {use_sim_time}."
+    return _declared(
+        [
+            ("namespace", "", "Namespace of the nodes and their topics."),
+            ("namespaced_tf", "false", "Use tf and tf_static inside the namespace, as Nav2 does."),
+            ("use_sim_time", "", clock),
+        ]
+    )
+
+
+def tf_remappings(context: Any) -> list[tuple[str, str]]:
+    is_namespaced = _is_true("namespaced_tf", context)
+    return [("/tf", "tf"), ("/tf_static", "tf_static")] if is_namespaced else []
+
+
+def file_values(context: Any, node_name: str) -> dict[str, Any]:
+    """What params_file gives that node. launch_ros would only warn of a file that is missing."""
+    parts = [_value("ros_namespace", context), _value("namespace", context)]
+    if parts[1].startswith("/"):
+        del parts[0]
+    full_name = "".join(f"/{part.strip('/')}" for part in [*parts, node_name] if part.strip("/"))
+    return values_for(full_name, node_sections(_params_file(context)))
+
+
+def uses_sim_time(context: Any, values: dict[str, Any], default: bool = False) -> bool:
+    """The launch argument, else the parameter file's `values`, else `default`."""
+    if _value("use_sim_time", context):
+        return _is_true("use_sim_time", context)
+    stated = values.get("use_sim_time", default)
+    if not isinstance(stated, bool):
+        raise MappingError(f"{_params_file(context)}: use_sim_time must be true or false.")
+    return stated
+
+
+def _declared(arguments: list[tuple[str, str, str]]) -> list[DeclareLaunchArgument]:
+    return [DeclareLaunchArgument(n, default_value=v, description=d) for n, v, d in arguments]
+
+
+def _value(name: str, context: Any) -> str:
+    return str(context.launch_configurations.get(name, ""))
+
+
+def _is_true(name: str, context: Any) -> bool:
+    return bool(IfCondition(LaunchConfiguration(name)).evaluate(context))
+
+
+def _params_file(context: Any) -> Path:
+    return Path(_value("params_file", context)).expanduser()
 
 
 def _config(name: str) -> Path:
     return Path(get_package_share_directory(PACKAGE), "config", name)
 
 
-def _nodes(context: Any) -> list[Node]:
-    def value(name: str) -> str:
-        return str(LaunchConfiguration(name).perform(context))
-
-    shows_rviz = IfCondition(LaunchConfiguration("rviz"))
-    if shows_rviz.evaluate(context) and "rviz2" not in get_packages_with_prefixes():
+def _nodes(context: Any, use_sim_time: bool) -> list[Node]:
+    if _is_true("rviz", context) and "rviz2" not in get_packages_with_prefixes():
         raise MappingError("RViz is not installed. Install the package rviz2, or add rviz:=false.")
-    # Read here, as launch_ros would only warn of a missing file and go on with the defaults.
-    params_file = Path(value("params_file")).expanduser()
-    frames = [values.get("map_frame") for _, values in node_sections(params_file)]
-    fixed_frame = next(filter(None, [value("fixed_frame"), *reversed(frames), "map"]))
-    clock = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
+    values = file_values(context, NODE_NAME)
+    fixed_frame = _value("fixed_frame", context) or values.get("map_frame") or "map"
+    clock: dict[str, Any] = {"use_sim_time": uses_sim_time(context, values, use_sim_time)}
     output = {"storage.directory": ParameterValue(LaunchConfiguration("output"), value_type=str)}
+    shared = {"namespace": _value("namespace", context), "remappings": tf_remappings(context)}
     return [
         Node(
             package="rviz2",
             executable="rviz2",
-            namespace=value("namespace"),
             arguments=["-d", str(_config("magnetic_map.rviz")), "-f", str(fixed_frame)],
             parameters=[clock],
-            condition=shows_rviz,
+            condition=IfCondition(LaunchConfiguration("rviz")),
+            **shared,
         ),
         Node(
             package=PACKAGE,
-            executable="magnetic_mapper",
-            name="magnetic_mapper",
-            namespace=value("namespace"),
-            parameters=[str(params_file), clock | (output if value("output") else {})],
+            executable=NODE_NAME,
+            name=NODE_NAME,
+            parameters=[
+                str(_params_file(context)),
+                clock | (output if _value("output", context) else {}),
+            ],
             output="screen",
             sigterm_timeout=_TIME_TO_SOLVE,
             sigkill_timeout=_TIME_TO_SOLVE,
             on_exit=lambda _, context: None if context.is_shutdown else Shutdown(),
+            **shared,
         ),
     ]

@@ -10,9 +10,11 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2, or its wheels from `make test`")
 
 from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import PointCloud2
 
 from magnetic_array_mapping import load_map
+from magnetic_array_mapping.ros.player import MCAP_PLUGIN
 from magnetic_array_mapping.simulation.bag import write_bag
 
 from .rig import TIMEOUT
@@ -39,8 +41,9 @@ def launch(rig, name, *arguments):
 
 
 def test_the_demo_maps_through_tf_and_saves_on_ctrl_c(rig):
-    launch(rig, "demo.launch.py")
+    launch(rig, "demo.launch.py", "namespaced_tf:=true")
     rig.wait(lambda: int(rig.status.get("keyframes", 0)) > 40 and "solver" in rig.status)
+    assert rig.node.count_subscribers("tf") and rig.node.count_publishers("tf")
     rig.stop()
     assert "process has died" not in rig.log
     assert load_map(rig.map_folder).typical_height == pytest.approx(0.05, abs=0.005)
@@ -55,6 +58,32 @@ def test_the_robot_launch_takes_the_users_file(rig):
     rig.wait_for(keyframes=FRAMES)
     rig.stop()
     assert load_map(rig.map_folder).settings.pose.position_std == (0.02, 0.0, 0.0)
+
+
+@pytest.mark.parametrize("words, expected", [([], True), (["use_sim_time:=false"], False)])
+def test_use_sim_time_in_the_file_counts_unless_the_argument_is_given(rig, words, expected):
+    file = rig.folder / "robot.yaml"
+    file.write_text("/**:\n  ros__parameters:\n    use_sim_time: true")
+    launch(rig, "robot.launch.py", f"params_file:={file}", *words)
+    answer = rig.call("get_parameters", GetParameters.Request(names=["use_sim_time"]))
+    assert answer.values[0].bool_value == expected
+    assert "do not apply" not in rig.log
+
+
+def test_a_file_that_misses_the_namespaced_node_is_warned_of(rig):
+    file = rig.folder / "robot.yaml"
+    file.write_text("magnetic_mapper:\n  ros__parameters:\n    pose.topic: odom")
+    launch(rig, "robot.launch.py", f"params_file:={file}")
+    rig.wait_for_news()
+    assert f"{file} do not apply" in rig.log and "/**" in rig.log
+
+
+def test_an_mcap_bag_without_its_plugin_is_refused_with_the_remedy(rig):
+    if MCAP_PLUGIN in installed_packages():
+        pytest.skip("the plugin is installed")
+    write_bag(rig.folder / "bag", [drive()])
+    launch(rig, "replay.launch.py", f"bag:={rig.folder / 'bag'}")
+    assert MCAP_PLUGIN in rig.refusal()
 
 
 def test_the_replay_launch_maps_a_bag(rig):

@@ -5,7 +5,7 @@ ROS's own parser refuses [0, 0.5] for mixing integers with floats, and knows not
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from ...errors import MappingError
-from ...io.config import node_sections
+from ...io.config import node_sections, unapplied
 from ...io.yaml_text import parse_yaml
 from ...settings import SPECS
 
@@ -34,6 +34,18 @@ def normalised_arguments(words: Sequence[str], scratch: Path) -> list[str]:
                 value = _typed(name, parse_yaml(text, f"-p {name}"))
                 result[index] = f"{target}:={_dump(value).splitlines()[0]}"
     return result
+
+
+def unapplied_files(words: Sequence[str], node: str) -> Iterator[str]:
+    """A warning for each parameter file that ROS silently passes over for the node `node`."""
+    for flag, word in pairwise(words):
+        if flag == "--params-file":
+            patterns = [pattern for pattern, _ in node_sections(Path(word).expanduser())]
+            if missed := unapplied(node, patterns):
+                yield (
+                    f"The parameters under {', '.join(missed)} in {word} do not apply to this "
+                    f"node, whose full name is {node}. Head them with /** instead."
+                )
 
 
 def _document(path: Path) -> dict[str, Any]:

@@ -58,7 +58,7 @@ def _started(name: str, words: Sequence[str]) -> Iterator[Any]:
         raise MappingError(
             f"The node needs ROS 2 ({error}). Source its setup file; magmap works without."
         ) from None
-    from .arguments import normalised_arguments
+    from .arguments import normalised_arguments, unapplied_files
 
     with tempfile.TemporaryDirectory() as scratch:
         arguments = normalised_arguments(words, Path(scratch))
@@ -73,6 +73,8 @@ def _started(name: str, words: Sequence[str]) -> Iterator[Any]:
     package_logger.setLevel(logging.INFO)
     package_logger.propagate = False
     try:
+        for warning in unapplied_files(words, node.get_fully_qualified_name()):
+            logger.warning(warning)
         yield node
     finally:
         package_logger.removeHandler(handler)
