@@ -22,6 +22,7 @@ class Status(IntEnum):
     """After the newest pose, or the frames are not connected: it may yet arrive."""
     GAP = 2
     TOO_OLD = 3
+    JUMP = 4
 
 
 @dataclass(frozen=True)
@@ -75,3 +76,10 @@ def rotate_covariances(covariances: Floats, quaternions: Floats) -> Floats:
     with np.errstate(invalid="ignore", over="ignore"):
         turned = turn @ np.where(ordinary, covariances, 0.0) @ turn.transpose(0, 2, 1)
     return np.where(ordinary, turned, covariances)
+
+
+def exchange_axes(covariances: Floats, turn: Poses) -> Floats:
+    """For a turn that only exchanges axes, so that an unused axis' marker goes along with it."""
+    exchange = np.kron(np.eye(2), Rotation.from_quat(turn.quaternions[0]).as_matrix().round())
+    order, signs = np.abs(exchange).argmax(axis=1), exchange.sum(axis=1)
+    return np.asarray(covariances[:, order][:, :, order] * np.outer(signs, signs))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..arrays import Floats
+from .jumps import Jump
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Frames:
     """The factor that was applied to the input's numbers."""
     starts_recording: bool = False
     """The first frame does not continue the path before it: a new file, or a jump in time."""
+    jumps: tuple[Jump, ...] = ()
+    """The pose source's jumps between the frames before these and the first of these."""
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -9,9 +9,13 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..common.tally import Tally
 from ..settings import Settings
-from .batch import SECOND, Poses, Status, rotate_covariances
-from .track import Track, is_valid_pose
+from .batch import SECOND, Poses, Status, exchange_axes, rotate_covariances
+from .jumps import CONTEXT, LEAST_SIZE, Jump, find_jumps
+from .mount import mount_of, unused_mount
+from .moving_link import CLOCK_ADVICE, MovingLink, moving_links
+from .track import Track, in_metres, is_valid_pose
 from .transforms import TransformSource, lineage
+from .up_axis import TO_Z_UP
 
 DEFAULT_BODY = "base_link"  # REP 105
 
@@ -25,6 +29,15 @@ class PoseSample:
     child_frame: str
     pose: tuple[float, ...]
     covariance: list[float] | None
+
+    def scaled(self, metres_per_unit: float) -> PoseSample:
+        if metres_per_unit == 1:
+            return self
+        factors = np.repeat([metres_per_unit, 1.0], 3)
+        covariance = (
+            self.covariance and (np.outer(factors, factors).ravel() * self.covariance).tolist()
+        )
+        return replace(self, pose=in_metres(self.pose, metres_per_unit), covariance=covariance)
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,7 @@ class Locator:
         # The pose topic, or with tf the covariance topic.
         self._track = Track(settings.pose.max_gap)
         self._first: PoseSample | None = None
+        self._up = (0.0, 0.0, 0.0, *TO_Z_UP[settings.pose.up_axis])
 
     @property
     def map_frame(self) -> str:
@@ -61,6 +75,7 @@ class Locator:
         """A message of the pose topic, or of the covariance topic."""
         if is_pose != self._uses_topic or (not is_pose and sample.covariance is None):
             return
+        sample = sample.scaled(self._settings.pose.metres_per_unit)
         if is_pose and not is_valid_pose(sample.pose):
             self._tally.drop("poses", "invalid")
             return
@@ -101,6 +116,11 @@ class Locator:
             return None
         return f"the transform from {body} to {array_frame}" if body and array_frame else None
 
+    def unused_mount(self, array_frame: str) -> str | None:
+        if self._settings.array.position or (self._uses_topic and not self._first):
+            return None
+        return unused_mount(self._transforms, self._body(array_frame), array_frame)
+
     def locate(self, array_frame: str, stamps: Ints) -> Located:
         body_frame = self._body(array_frame)
         if self._uses_topic:
@@ -117,14 +137,35 @@ class Locator:
                 body = axes @ body
             if covariances is not None:
                 covariances = rotate_covariances(covariances, axes.quaternions)
+        if self._settings.pose.up_axis != "z":
+            up = Poses.repeated(self._up, len(stamps))
+            body = up @ body
+            if covariances is not None:
+                covariances = exchange_axes(covariances, up)
         mount = self._mount(body_frame, array_frame, stamps)
         if mount is None:
             return Located(replace(body, covariances=covariances), None)
         array = body @ mount
         return Located(replace(array, covariances=covariances), array.positions - body.positions)
 
-    def describe_wait(self, array_frame: str, stamp: int) -> str | None:
-        """What is missing for a pose at `stamp`."""
+    def jumps(self, array_frame: str, first: int, last: int) -> list[Jump]:
+        """Those of the body's pose from stamp `first` to `last`, in order."""
+        links, found = self._links(array_frame), []
+        for level, link in reversed(list(enumerate(links))):
+            stamps, samples = link.track.around(first, last, CONTEXT)
+            if (samples == samples[:1]).all():
+                continue
+            body = None
+            if any(lower.track.extent() > LEAST_SIZE for lower in links[:level]):
+                below = self._transforms.lookup(link.child, links[0].parent, stamps)
+                body = (below @ links[0].track.at(stamps)).positions
+            for jump in find_jumps(stamps, samples, link.name, body):
+                parent = self._transforms.lookup(self.map_frame, link.parent, np.array([jump.stop]))
+                found.append(jump.seen_from(Poses.repeated(self._up, 1) @ parent))
+        return sorted(found, key=lambda jump: jump.stop)
+
+    def describe_wait(self, array_frame: str, stamp: int, receipt: int | None = None) -> str | None:
+        """What is missing for the pose of a frame with this stamp and receipt time."""
         if self._uses_topic and not self._track:
             return f"poses on {self._topic}"
         source = self._body(array_frame)
@@ -142,14 +183,27 @@ class Locator:
         status = self.locate(array_frame, np.array([stamp], np.int64)).poses.status[0]
         if status == Status.FOUND:
             return None
+        if status == Status.PENDING:
+            receipt = stamp if receipt is None else receipt
+            waits = [link.describe_wait(stamp, receipt) for link in self._links(array_frame)]
+            if any(waits):
+                return ", and ".join(filter(None, waits))
         poses = f"poses on {self._topic}" if self._uses_topic else f"tf poses of {source}"
         if status == Status.GAP:
             return f"{poses} at most pose.max_gap = {self._settings.pose.max_gap:g} s apart"
         side = "later" if status == Status.TOO_OLD else "earlier"
         return (
-            f"{poses} at the readings' stamp, {stamp / SECOND:.3f} s (all are {side}; check the "
-            "clocks, use_sim_time and input.time_offset)"
+            f"{poses} at the readings' stamp, {stamp / SECOND:.3f} s (all are {side}; "
+            f"{CLOCK_ADVICE})"
         )
+
+    def _links(self, array_frame: str) -> list[MovingLink]:
+        """From the body up to the map."""
+        if not self._uses_topic:
+            return moving_links(self._transforms, self.map_frame, self._body(array_frame))
+        frame = (self._first.frame if self._first else "") or self.map_frame
+        topic = MovingLink(frame, "", self._track, self._topic)
+        return [topic, *moving_links(self._transforms, self.map_frame, frame)]
 
     def _body(self, array_frame: str) -> str:
         """The frame whose pose errors the covariance describes."""
@@ -166,19 +220,9 @@ class Locator:
         return bool(body and array_frame and self._transforms.latest(body, array_frame))
 
     def _mount(self, body: str, array_frame: str, stamps: Ints) -> Poses | None:
-        position, orientation = self._settings.array.position, self._settings.array.orientation
         if not array_frame and not self._uses_topic and not self._settings.pose.body_frame:
             array_frame = DEFAULT_BODY
         mount = None
         if body != array_frame and self._is_mounted(body, array_frame):
             mount = self._transforms.lookup(body, array_frame, stamps)
-        if not position and not orientation:
-            return mount
-        given = Poses.repeated(
-            (*(position or (0, 0, 0)), *(orientation or (0, 0, 0, 1))), len(stamps)
-        )
-        if mount is None or (position and orientation):
-            return given
-        if position:
-            return replace(mount, positions=given.positions)
-        return replace(mount, quaternions=given.quaternions)
+        return mount_of(self._settings, mount, len(stamps))

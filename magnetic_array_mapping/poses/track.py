@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +25,12 @@ def is_valid_pose(pose: Sequence[float]) -> bool:
     """Trackers mark a lost body with NaN or with a zero quaternion."""
     x, y, z, qx, qy, qz, qw = pose
     return math.hypot(x, y, z) < MAX_COORDINATE and 0.5 < math.hypot(qx, qy, qz, qw) < 2.0
+
+
+def in_metres(pose: tuple[float, ...], metres_per_unit: float) -> tuple[float, ...]:
+    if metres_per_unit == 1:
+        return pose
+    return (*(value * metres_per_unit for value in pose[:3]), *pose[3:])
 
 
 class Track:
@@ -64,6 +70,20 @@ class Track:
 
     def latest(self) -> tuple[float, ...]:
         return tuple(self._values[-self._width :][:7])
+
+    def newest(self) -> tuple[int, int]:
+        """The stamp and the receipt time of the pose that came last."""
+        return self.last_stamp, (self._last_added or (0, 0))[1]
+
+    def around(self, first: int, last: int, earlier: int) -> tuple[Ints, Floats]:
+        """The stamps and poses that enclose `first` to `last`, and `earlier` more before them."""
+        start = max(bisect_left(self._stamps, first) - 1 - earlier, 0)
+        rows = np.arange(start, min(bisect_right(self._stamps, last) + 1, len(self)))
+        return np.frombuffer(self._stamps, np.int64)[rows], self._rows(rows)[:, :7]
+
+    def extent(self) -> float:
+        """Metres across the positions that are kept, along the widest axis."""
+        return float(np.ptp(self._rows(np.arange(len(self)))[:, :3], axis=0).max()) if self else 0.0
 
     def at(self, stamps: Ints) -> Poses:
         """Linear in position, and along the shortest arc in rotation. Never extrapolates."""

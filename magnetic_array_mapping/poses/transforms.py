@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from ..arrays import Ints
 from ..common.tally import Tally
 from .batch import SECOND, Poses, Status
-from .track import Track, is_valid_pose
+from .track import Track, in_metres, is_valid_pose
 
 MAX_FRAMES = 10_000
 
@@ -23,6 +23,12 @@ class TransformSource(Protocol):
 
     def link(self, frame: str) -> Link | None:
         """How `frame` hangs in the tree; None for a root or an unknown frame."""
+
+    def frames(self) -> list[str]:
+        """Every frame that has a parent."""
+
+    def track(self, frame: str) -> Track | None:
+        """The history of the link above `frame`, if that link moves."""
 
     def lookup(self, target: str, source: str, stamps: Ints) -> Poses:
         """The poses of `source` in `target`, each with its status. Never blocks or raises."""
@@ -50,8 +56,9 @@ def lineage(transforms: TransformSource, frame: str, static_only: bool = False) 
 class TransformTree:
     """A TransformSource that interpolates as tf2 does, in batches, and knows tracking gaps."""
 
-    def __init__(self, max_gap: float, tally: Tally) -> None:
-        self._max_gap = max_gap
+    def __init__(self, max_gap: float, tally: Tally, metres_per_unit: float = 1.0) -> None:
+        """The unit is that of the moving links. Static links are in metres."""
+        self._max_gap, self._metres_per_unit = max_gap, metres_per_unit
         self._tally = tally
         self._links: dict[str, Link] = {}
         self._static: dict[str, tuple[float, ...]] = {}
@@ -71,6 +78,7 @@ class TransformTree:
     def add(
         self, parent: str, child: str, pose: tuple[float, ...], stamp: int, receipt: int
     ) -> None:
+        pose = in_metres(pose, self._metres_per_unit)
         if not self._accepts(parent, child, pose):
             return
         track = self._tracks.get(child)
@@ -91,6 +99,12 @@ class TransformTree:
 
     def link(self, frame: str) -> Link | None:
         return self._links.get(frame)
+
+    def frames(self) -> list[str]:
+        return list(self._links)
+
+    def track(self, frame: str) -> Track | None:
+        return self._tracks.get(frame)
 
     def lookup(self, target: str, source: str, stamps: Ints) -> Poses:
         poses = self._chain(target, source, len(stamps), lambda track: track.at(stamps))

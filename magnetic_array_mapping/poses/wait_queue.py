@@ -77,6 +77,7 @@ class WaitQueue:
             "no_pose": pending & deadlines.overdue,
             "before_first_pose": status == Status.TOO_OLD,
             "tracking_gap": status == Status.GAP,
+            "pose_jump": status == Status.JUMP,
         }
         for reason, applies in reasons.items():
             self._tally.drop("frames", reason, int((leaves & applies).sum()))

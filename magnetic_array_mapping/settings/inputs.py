@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from ..limits import MAX_FIELD
 from .spec import MICROTESLA_PER_UNIT, Names, Numbers, setting
 
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+
 
 # fmt: off
 @dataclass(frozen=True)
@@ -21,10 +23,23 @@ class PoseSettings:
         "covariance is used.")
     body_frame: str | None = setting(
         "str", None, "Frame of the body that the pose topic tracks, for its static transform to "
-        "the array. Unless given, the message's child_frame_id, else the array itself.")
+        "the array. Unless given, the message's child_frame_id, else the array itself. In a "
+        "motion-capture export, the name of the body to read.")
     file: str | None = setting(
         "str", None, "Offline: a CSV or TUM trajectory, used in place of the poses in CSV "
         "readings.")
+    columns: Names | None = setting(
+        "strs", None, "Columns of pose.file with other names, as ours=theirs: [t=stamp, x=2]. "
+        "Unless given, the entries of csv.columns that fit that file.")
+    time_unit: str | None = setting(
+        "str", None, "Unit of the times in pose.file. Unless given, what the file shows, else "
+        "csv.time_unit.", choices=("s", "ms", "us", "ns"))
+    unit: str | None = setting(
+        "str", None, "Unit of the poses' positions. Unless given, the file's own statement, "
+        "else m.", choices=tuple(METRES_PER_UNIT))
+    up_axis: str = setting(
+        "str", "z", "The axis of the poses' frame that points up. The map is always z-up.",
+        choices=("z", "y", "-z"))
     position_std: Numbers | None = setting(
         "floats", None, "Position error along the map's axes (m); overrides the messages. Unless "
         "given, the message's covariance if usable, else 0.01.", length=3, bounds=(0.0, 100.0))
@@ -46,6 +61,10 @@ class PoseSettings:
         "are dropped.", bounds=(1e-3, 3600.0))
     max_wait: float = setting(
         "float", 5.0, "How long a frame waits for its pose (s).", bounds=(0.0, 600.0))
+
+    @property
+    def metres_per_unit(self) -> float:
+        return METRES_PER_UNIT[self.unit or "m"]
 
 
 @dataclass(frozen=True)
@@ -73,8 +92,8 @@ class ArraySettings:
 @dataclass(frozen=True)
 class InputSettings:
     topic: str | None = setting(
-        "str", None, "PointCloud2, MagneticField or Float32/64MultiArray topic of the readings. "
-        "Unless given, mag_array; offline, the only fitting topic.")
+        "str", None, "PointCloud2, MagneticField, Vector3Stamped or Float32/64MultiArray topic of "
+        "the readings. Unless given, mag_array; offline, the only fitting topic.")
     topics: Names | None = setting(
         "strs", None, "One MagneticField topic a sensor, in order, in place of input.topic.")
     field: str | None = setting(
@@ -105,7 +124,7 @@ class InputSettings:
 @dataclass(frozen=True)
 class CsvSettings:
     columns: Names | None = setting(
-        "strs", None, "Columns with other names, as ours=theirs: [x=pos_x, bx0=MagX].")
+        "strs", None, "The survey's columns with other names, as ours=theirs: [x=pos_x, bx=Hx].")
     decimal: str | None = setting(
         "str", None, "The decimal mark. Detected unless given.", choices=("point", "comma"))
     encoding: str | None = setting(

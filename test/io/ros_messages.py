@@ -140,8 +140,8 @@ class Rig:
 
     def __init__(self, settings=None, **options):
         self.settings = Settings().updated(settings or {})
-        self.tally = Tally()
-        self.tree = TransformTree(self.settings.pose.max_gap, self.tally)
+        self.tally, pose = Tally(), self.settings.pose
+        self.tree = TransformTree(pose.max_gap, self.tally, pose.metres_per_unit)
         self.intake = Intake(self.settings, self.tally, self.tree, **options)
         self.batches = []
 

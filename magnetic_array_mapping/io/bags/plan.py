@@ -56,7 +56,8 @@ def static_transforms(recording: Recording, tf: list[Topic]) -> list[Any]:
 
 
 def start_tree(plan: Plan, tally: Tally) -> TransformTree:
-    tree = TransformTree(plan.settings.pose.max_gap, tally)
+    pose = plan.settings.pose
+    tree = TransformTree(pose.max_gap, tally, pose.metres_per_unit)
     for transform in plan.static_transforms:
         messages.add_transform(tree, transform, True, 0.0)
     return tree

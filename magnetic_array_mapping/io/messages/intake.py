@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from ...common.tally import Tally
 from ...errors import MappingError
 from ...poses.batch import SECOND, Poses, Status
 from ...poses.frames import Frames
+from ...poses.jumps import Jump, JumpSplitter, mark_jumps
 from ...poses.locator import Located, Locator
 from ...poses.track import SAME_CLOCK
 from ...poses.transforms import TransformSource
+from ...poses.up_axis import z_up_name
 from ...poses.wait_queue import RawFrame, WaitQueue
 from ...settings import Settings
 from ...survey.array_layout import ArrayLayout, LayoutFinder
@@ -34,6 +37,7 @@ from .standard import (
 __all__ = ["COVARIANCE_TYPES", "POSE_TYPES", "READING_TYPES", "Intake"]
 
 _HOPELESS = 10_000
+_MOUNT_FRAMES = 5000  # by then /tf_static has come, at any rate of frames
 
 
 class Intake:
@@ -67,7 +71,9 @@ class Intake:
         self._suspect_stamp: int | None = None
         self._refused = 0
         self._fault: str | None = None
-        self._unposed: tuple[str, int] | None = None
+        self._unposed: tuple[str, int, int] | None = None
+        self._splitter = JumpSplitter(tally)
+        self._has_checked_mount = False
 
     @property
     def queued(self) -> int:
@@ -125,6 +131,7 @@ class Intake:
         """After a jump in time: pose what can be posed, then forget the poses and start anew."""
         self._advance(None, is_reset=True)
         self._locator.clear()
+        self._splitter.restart()
         self._last_stamps = (0, 0, 0)
         self._starts_recording = True
 
@@ -181,17 +188,34 @@ class Intake:
         self._refused = 0
         stamps = self._stamps(layout.frame)
         located = Located(Poses.identity(len(stamps)), None)
+        jumps: list[Jump] = []
         if self._need_poses:
             located = self._locator.locate(layout.frame, stamps)
+            first = min(int(stamps.min()), self._splitter.latest or int(stamps.min()))
+            jumps = self._locator.jumps(layout.frame, first, int(stamps.max()))
         status = located.poses.status
+        mark_jumps(status, stamps, jumps)
         if self._suspect_stamp is not None:  # the next stamp tells whether time has jumped
             status[[frame.stamp == self._suspect_stamp for frame in self._queue.frames]] = (
                 Status.PENDING
             )
+        middle = len(stamps) // 2
+        self._unposed = (layout.frame, int(stamps[middle]), self._queue.frames[middle].receipt)
         rows, posed = self._queue.release(stamps, status, deadlines)
-        self._unposed = None if posed else (layout.frame, int(stamps[len(stamps) // 2]))
-        if posed:
-            self._ready.append(self._frames(posed, rows, stamps, located))
+        if not posed:
+            return
+        self._unposed = None
+        for run, passed in self._splitter.runs(stamps[rows], jumps):
+            frames = self._frames(posed[run], rows[run], stamps, located)
+            self._ready.append(replace(frames, jumps=passed))
+        self._check_mount(layout.frame, is_last=self.frames_received > _MOUNT_FRAMES)
+
+    def _check_mount(self, array_frame: str, is_last: bool) -> None:
+        """Live, static transforms may come after the first frames."""
+        if self._need_poses and not self._has_checked_mount:
+            if warning := self._locator.unused_mount(array_frame):
+                self._tally.warn(warning)
+            self._has_checked_mount = is_last or warning is not None
 
     def _stamps(self, array_frame: str) -> Ints:
         stamps = np.array([frame.stamp for frame in self._queue.frames], np.int64)
@@ -235,7 +259,7 @@ class Intake:
             times=stamps[rows] // SECOND + stamps[rows] % SECOND / SECOND,
             covariances=None if poses.covariances is None else poses.covariances[rows],
             lever_arms=None if located.lever_arms is None else located.lever_arms[rows],
-            frame_id=self._locator.map_frame,
+            frame_id=z_up_name(self._locator.map_frame, self._settings.pose.up_axis),
             microtesla_per_unit=factor,
             starts_recording=starts,
         )

@@ -93,8 +93,9 @@ class Diagnostics:
         progress = self._worker.progress
         if self._posed.silence >= PATIENCE:
             wait = inputs.waiting_for()
-            if self._received.count and self._received.silence >= PATIENCE and not wait:
-                wait = f"more readings: none has come for {self._received.silence:.0f} s"
+            if self._received.count and self._received.silence >= PATIENCE:
+                silence = f"more readings: none has come for {self._received.silence:.0f} s"
+                wait = f"{silence}; and for {wait}" if wait else silence
             problems = "; ".join(inputs.problems())
             return f"{wait} ({problems})" if wait and problems else wait
         if not self._posed.count:

@@ -14,6 +14,7 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from ...common.tally import Tally
+from ...poses.jumps import Jump
 from ...settings import Settings
 from ..shared.inputs import Inputs
 from ..shared.parameters import declare_settings, watch_settings
@@ -39,6 +40,7 @@ class MapperNode:
         self._diagnostics = Diagnostics(node, self._inputs, self.worker)
         self._frames_posed = 0
         self._is_paused = self._has_skipped = False
+        self._skipped_jumps: tuple[Jump, ...] = ()
         watch_settings(node, settings, self._configure)
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # the ROS clock stops with a replay
@@ -60,8 +62,10 @@ class MapperNode:
         for frames in self._inputs.pop(flush):
             self._frames_posed += len(frames)
             if self._has_skipped:
-                frames = replace(frames, starts_recording=True)
+                jumps = self._skipped_jumps + frames.jumps
+                frames = replace(frames, starts_recording=True, jumps=jumps)
             self._has_skipped = self._is_paused or not self.worker.backlog.put_frames(frames)
+            self._skipped_jumps = frames.jumps if self._has_skipped else ()
             if self._has_skipped:
                 reason = "paused" if self._is_paused else "solver_backlog"
                 self._tally.drop("frames", reason, len(frames))

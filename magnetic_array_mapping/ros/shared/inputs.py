@@ -40,7 +40,8 @@ class Inputs:
 
     def restart(self, tally: Tally) -> None:
         """Forget the array and the poses, and count in `tally` from now on."""
-        self._tree = TransformTree(self._settings.pose.max_gap, tally)
+        pose = self._settings.pose
+        self._tree = TransformTree(pose.max_gap, tally, pose.metres_per_unit)
         self.intake = Intake(self._settings, tally, self._tree)
         self.poses_received = 0
         if self._tf is not None:
@@ -61,7 +62,11 @@ class Inputs:
 
     def pop(self, flush: bool = False) -> list[Frames]:
         """The frames whose pose has come. They wait in ROS time, so a paused replay loses none."""
-        return self.intake.pop(None if flush else self._last_time)
+        batches = self.intake.pop(None if flush else self._last_time)
+        up_axis = self._settings.pose.up_axis
+        if batches and self._tf is not None and up_axis != "z":
+            self._tf.publish_z_up(batches[0].frame_id, up_axis)
+        return batches
 
     def discover(self) -> None:
         is_due = time.monotonic() - self._last_recheck > _RECHECK

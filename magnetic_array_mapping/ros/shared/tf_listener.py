@@ -9,18 +9,21 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from geometry_msgs.msg import Quaternion, TransformStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from tf2_ros import TransformListener
+from tf2_ros import StaticTransformBroadcaster, TransformListener
 
 from ...io.messages.standard import add_transform
 from ...poses.transforms import MAX_FRAMES, TransformTree
+from ...poses.up_axis import TO_Z_UP, Z_UP_SUFFIX
 from .subscriptions import DEPTH, Arrival, PolledGroup, take_all
 
 
 class TfListener:
     def __init__(self, node: Node, tree: TransformTree) -> None:
-        self._tree = tree
+        self._node, self._tree = node, tree
+        self._broadcaster: Any = None
         self._static: dict[str, Any] = {}
         self._receipt_time = 0.0
         # Best effort connects to every publisher, and a lost sample is interpolated over.
@@ -42,6 +45,16 @@ class TfListener:
         self._tree = tree
         for transform in self._static.values():
             add_transform(tree, transform, True, 0.0)
+
+    def publish_z_up(self, frame: str, up_axis: str) -> None:
+        """Hang the map's turned frame in tf, once, so that RViz can place the map."""
+        if self._broadcaster is None:
+            x, y, z, w = TO_Z_UP[up_axis]
+            message = TransformStamped(child_frame_id=frame)
+            message.header.frame_id = frame.removesuffix(Z_UP_SUFFIX)
+            message.transform.rotation = Quaternion(x=-x, y=-y, z=-z, w=w)
+            self._broadcaster = StaticTransformBroadcaster(self._node)
+            self._broadcaster.sendTransform(message)
 
     def set_transform(self, transform: Any, authority: str) -> None:
         add_transform(self._tree, transform, False, self._receipt_time)

@@ -184,7 +184,7 @@ def test_it_says_what_it_waits_for():
     rig.play(tf_events([0.0, 0.5], parent="odom"), flush=False)
     assert "up to odom" in rig.intake.waiting_for()
     rig.play([static_event("map", "odom")], flush=False)
-    assert "all are earlier" in rig.intake.waiting_for()
+    assert "from odom to base_link, which went silent" in rig.intake.waiting_for()
     assert rig.play(tf_events([1.0], parent="odom"), flush=False)
     assert rig.intake.waiting_for() is None
 
