@@ -93,7 +93,7 @@ def test_a_flipped_bit_is_refused_or_harmless(file, small_map):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, r"version 3, which is newer.*Upgrade"),
+        ({"version": 3}, r"version 3, which is newer.*Upgrade"),
         ({"version": 0}, "no format version 0"),
         ({"version": "1"}, "damaged"),
         ({"format": "other"}, "another program"),
