@@ -9,13 +9,17 @@ import pytest
 import magnetic_array_mapping
 
 PACKAGE = Path(magnetic_array_mapping.__file__).parent
-BASE = {"arrays", "errors", "frame_table", "limits", "setting_spec", "settings"}
-CORE = {"evaluation", "field_map", "incremental", "map_state", "mapper", "refining", "solution"}
 LAYERS = [
-    BASE,
-    {"gp"},
+    {"arrays", "common", "errors", "limits", "moved", "settings"},
+    {"poses"},
+    {"calibration"},
     {"survey"},
-    CORE | {"solving"},
+    {"gp"},
+    {"refinement"},
+    {"maps"},
+    {"mapping"},
+    {"localization"},
+    {"plots"},
     {"io", "api"},
     {"simulation"},
     {"cli", "ros"},
@@ -38,7 +42,7 @@ def imports(file):
 
 def test_every_module_has_a_layer():
     names = {path.stem for path in PACKAGE.iterdir() if path.suffix == ".py" or path.is_dir()}
-    assert {name for name in names if not name.startswith("__")} == set(RANK)
+    assert {name for name in names if not name.startswith("__")} <= set(RANK)
 
 
 @pytest.mark.parametrize("own", sorted(RANK))
@@ -47,5 +51,5 @@ def test_a_layer_imports_only_those_above_it(own):
     for file in files:
         for top, *rest in imports(file):
             if top == PACKAGE.name and rest[0] in RANK:
-                assert RANK[rest[0]] <= RANK[own] and (own, rest[0]) != ("survey", "gp"), file
+                assert RANK[rest[0]] <= RANK[own], file
             assert own == "ros" or not top.endswith(("rclpy", "_msgs", "_srvs", "_ros")), file

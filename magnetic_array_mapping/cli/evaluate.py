@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments)
-    field_map = load_map(arguments.map)
+    field_map = load_map(arguments.map).solved()
     if arguments.output:
         if arguments.output.suffix.lower() != ".png":
             raise MappingError(f"The picture is a PNG. End the name {arguments.output} in .png.")

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    field_map = load_map(arguments.map)
+    field_map = load_map(arguments.map).solved()
     points = read_points(arguments.points, settings_from(arguments), field_map.typical_height)
     table = np.column_stack([points, *field_map.predict(points)])
     sys.stdout.writelines(csv_text(["x", "y", "z", "mean", "variance"], [EXACT] * 5, table))

@@ -41,9 +41,11 @@ class Tally:
             logger.warning(message)
 
     def withdraw(self, key: str) -> None:
-        """Forget a warning that no longer holds."""
+        """Forget a warning that no longer holds, and say so where it was logged."""
         with self._lock:
-            self._warnings.pop(key, None)
+            message = self._warnings.pop(key, None)
+        if message is not None:
+            logger.info("This warning no longer holds: %s.", message.partition(". ")[0].rstrip("."))
 
     def dropped(self) -> dict[str, dict[str, int]]:
         """Counts by unit, then by reason."""

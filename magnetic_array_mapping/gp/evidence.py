@@ -3,32 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..common.frame_table import FrameTable
 
 
 @dataclass(frozen=True)
 class Evidence(FrameTable):
-    """Frame k's noise has the covariance diag(1 / weights[k]^2) + factors[k] factors[k]^T."""
+    """Frame k's noise has the covariance diag(1 / weights[k]^2) + factors[k] factors[k]^T.
+
+    Each of the m sensors gives c numbers, its channels, which lie next to each other.
+    """
 
     centres: Floats
     """(N, 3)"""
     points: Floats
     """(N, m, 3)"""
     targets: Floats
-    """(N, m) without the prior mean; 0 where a reading is missing."""
+    """(N, m c) without the prior mean; 0 where a reading is missing."""
     weights: Floats
-    """(N, m); 0 where a reading is missing."""
+    """(N, m c); 0 where a reading is missing."""
     factors: Floats
-    """(N, m, rank)"""
+    """(N, m c, rank)"""
+
+    @classmethod
+    def join(cls, parts: Sequence[Evidence]) -> Evidence:
+        sensors = max(part.points.shape[1] for part in parts)
+        return super().join([part._widened(sensors) for part in parts])
+
+    def _widened(self, sensors: int) -> Evidence:
+        """A sensor that was not heard yet sits at the array's centre, where it stretches no box."""
+        lacking = sensors - self.points.shape[1]
+        if not lacking:
+            return self
+        points = np.hstack([self.points, np.repeat(self.centres[:, None], lacking, axis=1)])
+        return replace(self, points=points)
+
+    @property
+    def channels(self) -> int:
+        return self.targets.shape[1] // self.points.shape[1]
+
+    @property
+    def present(self) -> Bools:
+        """(N, m)"""
+        return self.weights[:, :: self.channels] > 0
 
     @property
     def reading_count(self) -> int:
-        return int(np.count_nonzero(self.weights))
+        return int(np.count_nonzero(self.weights)) // self.channels
 
     def error_precision(self) -> Floats:
         """(N, rank, rank) of each frame's shared error in standard deviations, given the field."""
@@ -36,7 +61,7 @@ class Evidence(FrameTable):
         return np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ scaled
 
     def shared_directions(self) -> Floats:
-        """V, (N, m, rank), such that a frame's noise precision is W (I - V V^T) W."""
+        """V, (N, m c, rank), such that a frame's noise precision is W (I - V V^T) W."""
         scaled = self.factors * self.weights[..., None]
         if not scaled.shape[2]:
             return scaled
@@ -49,7 +74,7 @@ class Evidence(FrameTable):
         return float(shared.sum() - 2 * np.log(self.weights[self.weights > 0]).sum())
 
     def precision_times(self, values: Floats) -> Floats:
-        """Each frame's noise precision applied to (N, m, c) values."""
+        """Each frame's noise precision applied to (N, m c, k) values."""
         directions = self.shared_directions()
         whitened = values * self.weights[..., None]
         whitened -= directions @ (directions.transpose(0, 2, 1) @ whitened)

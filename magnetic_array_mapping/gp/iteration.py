@@ -8,15 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..settings import IterationSettings
 from .evidence import Evidence
-from .models.squared_exponential import Hyperparameters
 from .noise import Observations, linearise
 from .posterior import Posterior
-from .solvers.choice import make_solver
+from .solvers.choice import Solver
 
 logger = logging.getLogger("magnetic_array_mapping")
 
 _SLOW_READINGS = 500_000  # a round takes long enough to be worth a line of progress
+SETTLED = 0.3
+"""A round that changes the map at the readings by less than this share of their noise is idle."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,10 @@ class Fit:
     converged: bool
     changes: tuple[float, ...]
     """Each round's RMS change of the gradients, as a share of signal_std / length_scale."""
+    evidence: Evidence
+    """Of the frames that were solved. In a live update the posterior holds earlier ones too."""
     mean: Floats | None = None
-    """(N, m) at the readings, if the iteration needed it."""
+    """(N, m c) at the readings, if the iteration needed it."""
 
     @property
     def rounds(self) -> int:
@@ -35,42 +39,49 @@ class Fit:
 
 def iterate(
     observations: Observations,
-    hyperparameters: Hyperparameters,
-    solver: str,
-    method: str = "array_nigp",
-    max_rounds: int = 30,
-    tolerance: float = 0.005,
+    solver: Solver,
+    method: str,
+    rule: IterationSettings,
     extra_variance: Floats | float = 0.0,
 ) -> Fit:
     """Alternate between the noise blocks and the gradients, which start at zero."""
-
-    def evidence(gradients: Floats | None) -> Evidence:
-        return linearise(observations, gradients, method, hyperparameters, extra_variance)
-
-    solve = make_solver(solver, hyperparameters)
+    scales = solver.model.hyperparameters
+    evidence = linearise(observations, None, method, solver.model, extra_variance)
     if method == "gp" or not observations.pose_roots.any():
-        return Fit(solve(evidence(None)), True, ())
+        return Fit(solver.solve(evidence), True, (), evidence)
 
-    # A round needs only the gradients at the readings, so only the last is solved in full.
-    sketch = make_solver(solver, hyperparameters, is_sketch=True)
     present = np.isfinite(observations.values)
-    typical_gradient = hyperparameters.signal_std / hyperparameters.length_scale
     changes: list[float] = []
-    gradients, looks_last = None, False
+    mean, gradients = np.zeros(present.shape), np.zeros((*present.shape, 3))
+    is_sketch = solver.name != "exact"  # a round needs only the gradients at the readings
     while True:
         # Never back to sketches: their small difference from a full solve would count as change.
-        looks_last |= len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
-        posterior = (solve if looks_last else sketch)(evidence(gradients))
-        previous, (mean, gradients) = gradients, posterior.slopes_at_evidence()
-        step = gradients if previous is None else gradients - previous
-        squared = np.einsum("nmk,nmk->nm", step, step)[present]
-        changes.append(float(np.sqrt(squared.mean())) / typical_gradient)
+        is_last = len(changes) + 1 == rule.max_rounds
+        is_sketch &= not (is_last or _looks_last(changes, rule.tolerance))
+        posterior = solver.sketch(evidence) if is_sketch else solver.solve(evidence)
+        new_mean, new_gradients = solver.slopes_at(posterior, evidence, is_sketch)
+        moved = _rms((new_mean - mean)[present])
+        turned = _rms((new_gradients - gradients)[present])
+        changes.append(turned * scales.length_scale / scales.signal_std)
+        mean, gradients = new_mean, new_gradients
         if present.size > _SLOW_READINGS:
             logger.info("Round %d: the gradients changed by %.4f", len(changes), changes[-1])
-        if changes[-1] < tolerance or len(changes) >= max_rounds:
+        if changes[-1] < rule.tolerance or is_last:
             break
-        del posterior, previous, step, mean  # else two rounds' arrays are held at once
-    if solver != "exact" and not looks_last:
-        del posterior, gradients, step
-        posterior = solve(evidence(previous))
-    return Fit(posterior, changes[-1] < tolerance, tuple(changes), mean)
+        del posterior, evidence  # else two rounds' arrays are held at once
+        evidence = linearise(observations, gradients, method, solver.model, extra_variance)
+    if is_sketch:
+        del posterior, gradients, new_gradients
+        posterior = solver.solve(evidence)
+    # A few gradients may swing for good without moving the map.
+    converged = changes[-1] < rule.tolerance or moved < SETTLED * scales.noise_std
+    return Fit(posterior, converged, tuple(changes), evidence, mean)
+
+
+def _looks_last(changes: list[float], tolerance: float) -> bool:
+    """Whether the next change, shrinking as the last did, is well inside the tolerance."""
+    return len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
+
+
+def _rms(rows: Floats) -> float:
+    return float(np.sqrt(np.vdot(rows, rows) / len(rows)))

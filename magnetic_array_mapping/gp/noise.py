@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..common.frame_table import FrameTable
 from .evidence import Evidence
-from .models.squared_exponential import Hyperparameters
+from .model import FieldModel
 
 # Below this share of the signal, double precision cannot factorise the covariance.
 _LEAST_NOISE = 1e-5
@@ -24,7 +24,7 @@ class Observations(FrameTable):
     arms: Floats
     """(N, m, 3) from the origin to each sensor along the map's axes: the paper's S_k."""
     values: Floats
-    """(N, m) without the prior mean; NaN where a reading is missing."""
+    """(N, m c) without the prior mean; NaN where a reading is missing."""
     pose_roots: Floats
     """(N, 6, rank) L, where L L^T is the covariance of position and rotation about the origin."""
 
@@ -34,15 +34,16 @@ class Observations(FrameTable):
 
     @property
     def reading_count(self) -> int:
-        return int(np.isfinite(self.values).sum())
+        return int(np.isfinite(self.by_sensor()[..., 0]).sum())
+
+    def by_sensor(self) -> Floats:
+        """The values as (N, m, c)."""
+        return self.values.reshape(*self.arms.shape[:2], -1)
 
     def reach(self) -> Floats:
-        """(N, 6) how far a unit error on each axis moves the sensors, if the field varies so."""
+        """(N, 6) how far a unit error on each axis moves the sensors."""
         radii = np.sqrt(np.einsum("nmk,nmk->nm", self.arms, self.arms).max(axis=1))
-        reach = np.column_stack([np.ones((len(self), 3)), radii, radii, radii])
-        if np.ptp(self.centres[:, 2:] + self.arms[..., 2]) < 1e-9:
-            reach[:, 2:5] = 0.0  # across a flat survey the mean has no slope
-        return reach
+        return np.column_stack([np.ones((len(self), 3)), radii, radii, radii])
 
 
 def curvature_variance(covariances: Floats) -> Floats:
@@ -59,11 +60,16 @@ def covariance_roots(covariances: Floats) -> Floats:
     return (axes * np.sqrt(variances)[:, None])[..., variances.any(axis=0)]
 
 
-def sensitivities(arms: Floats, gradients: Floats, directions: Floats) -> Floats:
-    """(N, m, k): how each reading changes as its frame moves along (N, 6, k) directions."""
+def sensitivities(
+    arms: Floats, gradients: Floats, directions: Floats, turn_response: Floats | None = None
+) -> Floats:
+    """(N, m c, k): how each value changes as its frame moves along (N, 6, k) directions."""
     change = gradients @ directions[:, :3]
     if directions[:, 3:].any():
-        change += np.cross(arms, gradients) @ directions[:, 3:]
+        by_turn = np.cross(np.repeat(arms, gradients.shape[1] // arms.shape[1], axis=1), gradients)
+        change += (by_turn if turn_response is None else by_turn + turn_response) @ directions[
+            :, 3:
+        ]
     return change
 
 
@@ -71,27 +77,27 @@ def linearise(
     observations: Observations,
     gradients: Floats | None,
     method: str,
-    hyperparameters: Hyperparameters,
+    model: FieldModel,
     extra_variance: Floats | float = 0.0,
 ) -> Evidence:
-    """Carry the pose errors to the readings through the field's (N, m, 3) gradients.
+    """Carry the pose errors to the readings through the field's (N, m c, 3) gradients.
 
     array_nigp keeps a frame's whole block, nigp its diagonal, and gp none of it.
     """
-    present = np.isfinite(observations.values)
-    noise_std = max(hyperparameters.noise_std, _LEAST_NOISE * hyperparameters.signal_std)
+    present, scales = np.isfinite(observations.values), model.hyperparameters
+    targets = np.where(present, observations.values, 0.0)
+    noise_std = max(scales.noise_std, _LEAST_NOISE * scales.signal_std)
     variances = np.full(present.shape, noise_std**2) + extra_variance
     factors = np.zeros((*present.shape, 0))
+    roots = observations.pose_roots
+    turn_response = model.turn_response(targets) if roots[:, 3:].any() else None
+    if gradients is None and turn_response is not None:
+        gradients = np.zeros(turn_response.shape)
     if gradients is not None and method != "gp":
-        shared = sensitivities(observations.arms, gradients, observations.pose_roots)
+        shared = sensitivities(observations.arms, gradients, roots, turn_response)
         if method == "nigp":
             variances += np.einsum("nmk,nmk->nm", shared, shared)
         else:
             factors = shared * present[..., None]
-    return Evidence(
-        centres=observations.centres,
-        points=observations.points,
-        targets=np.where(present, observations.values, 0.0),
-        weights=present / np.sqrt(variances),
-        factors=factors,
-    )
+    weights = present / np.sqrt(variances)
+    return Evidence(observations.centres, observations.points, targets, weights, factors)

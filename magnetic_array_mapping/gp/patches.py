@@ -37,10 +37,10 @@ def thinned_patch(
 ) -> tuple[Ints, Ints]:
     """Frame and sensor numbers of about `size` readings around the seed frame."""
     rng = np.random.default_rng(seed)
-    per_frame = min(_SENSORS_A_FRAME, observations.values.shape[1])
+    per_frame = min(_SENSORS_A_FRAME, observations.arms.shape[1])
     frames = nearest_frames(observations.centres, seed, radius, size // per_frame)
     frames = np.sort(rng.permutation(frames)[: size // per_frame])
-    values = observations.values[frames]
+    values = observations.by_sensor()[frames, :, -1]
     sensors = sensor_sample(values, size // len(frames), rng)
     rows, columns = np.nonzero(np.isfinite(np.take_along_axis(values, sensors, axis=1)))
     return frames[rows], sensors[rows, columns]
@@ -52,3 +52,15 @@ def sensor_sample(values: Floats, count: int, rng: np.random.Generator) -> Ints:
     draws = rng.random(values.shape)
     draws[np.isnan(np.take_along_axis(values, by_value, axis=1))] = np.inf
     return np.take_along_axis(by_value, np.argsort(draws, axis=1)[:, :count], axis=1)
+
+
+def halved(keys: Ints, widest: int) -> list[Ints]:
+    """Groups of the (n, 3) keys' indices, halved along the longest axis until at most `widest`
+    across. That also puts neighbouring groups next to each other."""
+    spans = np.ptp(keys, axis=0) + 1
+    axis = int(np.argmax(spans))
+    if spans[axis] <= widest:
+        return [np.arange(len(keys))]
+    is_below = keys[:, axis] < keys[:, axis].min() + spans[axis] // 2
+    halves = np.flatnonzero(is_below), np.flatnonzero(~is_below)
+    return [half[group] for half in halves for group in halved(keys[half], widest)]

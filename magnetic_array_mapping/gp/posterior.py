@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ..arrays import Floats
 from .evidence import Evidence
 
 
 class Posterior(Protocol):
-    """The field given some evidence, without the prior mean. Points are (n, 3)."""
+    """The field given some evidence, without the prior mean.
+
+    Points are (n, 3), and `shape` is the model's shape of one reading.
+    """
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """Mean and variance."""
+        """The (n, *shape) mean and its (n, *shape, *shape) covariance."""
 
     def slopes(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mean and its (n, 3) gradient."""
+        """The mean and its (n, *shape, 3) gradient."""
 
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
-        """The (N, m) mean and (N, m, 3) gradient at the readings."""
+        """The (N, m c) mean and (N, m c, 3) gradient at the readings."""
 
     def evidence(self) -> Evidence: ...
 
@@ -27,4 +29,15 @@ class Posterior(Protocol):
         """(k, 2, 3) small boxes that hold all the readings."""
 
 
-Solver = Callable[[Evidence], Posterior]
+@runtime_checkable
+class GrowingPosterior(Posterior, Protocol):
+    """One that takes more frames at a cost that does not depend on the map's size."""
+
+    def extended(self, evidence: Evidence) -> GrowingPosterior:
+        """With more frames, solved again near them. Further away, the map stays as it was."""
+
+    def evidence_near(self, points: Floats, most: int) -> Evidence | None:
+        """Up to `most` frames from around the points."""
+
+    def changed_boxes(self, earlier: Posterior) -> Floats | None:
+        """(k, 2, 3) in metres, around the frames added since `earlier`; None if it is unrelated."""

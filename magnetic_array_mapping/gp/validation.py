@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from ..arrays import Floats
 from ..common.resources import parallel_map
 from .evidence import Evidence
-from .models.squared_exponential import Hyperparameters
+from .model import FieldModel
 from .patches import nearest_frames, sensor_sample, spread_seeds
 from .solvers.exact import ExactPosterior
 
@@ -42,14 +42,14 @@ class Widening:
         return scaled + self.floor_std**2 + (self.shift_std * slope) ** 2
 
 
-def validate(evidence: Evidence, hyperparameters: Hyperparameters) -> tuple[Widening, float | None]:
+def validate(evidence: Evidence, model: FieldModel) -> tuple[Widening, float | None]:
     """The widening, and the share of held-out readings inside the 95% band without it."""
-    radius = _PATCH_RADIUS * hyperparameters.length_scale
-    prior = hyperparameters.signal_std**2
+    radius = _PATCH_RADIUS * model.hyperparameters.length_scale
+    prior = model.hyperparameters.signal_std**2
     parts: list[Floats] = []
     for count in (_FIRST_PATCHES, _PATCHES):  # a few patches are enough to pass a right model
         seeds = spread_seeds(evidence.centres, count, radius / 4)[len(parts) :]
-        parts += parallel_map(lambda seed: _held_out(evidence, seed, hyperparameters), seeds)
+        parts += parallel_map(lambda seed: _held_out(evidence, seed, model), seeds)
         held_out = np.hstack(parts)
         plain = _coverage(held_out, Widening(), prior)
         if plain is not None and plain >= _ENOUGH_COVERAGE:
@@ -83,9 +83,9 @@ def _fitted(held_out: Floats, prior: float) -> Widening:
     return Widening(*(float(f"{v:.3g}") for v in astuple(next(enough, candidates[-1]))))
 
 
-def _held_out(evidence: Evidence, seed: int, hyperparameters: Hyperparameters) -> Floats:
+def _held_out(evidence: Evidence, seed: int, model: FieldModel) -> Floats:
     """Rows of squared error, field variance, noise variance and slope, a column a reading."""
-    length = hyperparameters.length_scale
+    length = model.hyperparameters.length_scale
     per_frame = min(_SENSORS_A_FRAME, evidence.weights.shape[1])
     most = _PATCH_READINGS // per_frame
     frames = nearest_frames(evidence.centres, seed, _PATCH_RADIUS * length, most=most)
@@ -107,7 +107,7 @@ def _held_out(evidence: Evidence, seed: int, hyperparameters: Hyperparameters) -
     if not np.ptp(stretch_of):
         return np.zeros((4, 0))
 
-    posterior = ExactPosterior(patch, hyperparameters)
+    posterior = ExactPosterior(patch, model)
     root = posterior.inverse_factor()
     points = patch.points[present]
     errors, totals, slope = np.empty((3, len(stretch_of)))
@@ -120,5 +120,5 @@ def _held_out(evidence: Evidence, seed: int, hyperparameters: Hyperparameters) -
         slope[rows] = np.linalg.norm(posterior.slopes(points[rows], without)[1], axis=1)
     noise = patch.weights[present] ** -2.0 + (patch.factors[present] ** 2).sum(axis=1)
     variance = np.maximum(totals - noise, 0.0)
-    is_mapped = variance < _MAPPED * hyperparameters.signal_std**2
+    is_mapped = variance < _MAPPED * model.hyperparameters.signal_std**2
     return np.array([errors**2, variance, noise, slope])[:, is_mapped]

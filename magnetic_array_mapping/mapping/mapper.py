@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 from ..arrays import Bools
 from ..common.frame_table import FrameTable, GrowingTable
 from ..common.tally import Tally
-from ..maps.field_map import FieldMap
+from ..maps.field_map import FieldMap, counts_of
 from ..maps.solution import Solution
 from ..poses.frames import Frames
 from ..settings import Settings
 from ..survey.collector import Collector
 from ..survey.keyframes import Keyframes
 from ..survey.screening import outliers
-from . import full_solve as solving
-from . import live_update as incremental
+from . import full_solve, live_update
+from .selection import latest_readings_to_use, readings_to_use
+from .snapshot import Snapshot
 
 if TYPE_CHECKING:
     from ..calibration.correction import Calibration
@@ -78,8 +79,8 @@ class Mapper:
         """The map of all keyframes, however they were batched. More may be added afterwards."""
         if self._map is None or not self.is_settled:
             keyframes = self._collector.keyframes()
-            used = solving.readings_to_use(keyframes, self.settings, self.tally)
-            solution = solving.solve(solving.in_use(keyframes, used), self.settings, self.tally)
+            used = readings_to_use(keyframes, self.settings, self.tally)
+            solution = full_solve.solve(keyframes.in_use(used), self.settings, self.tally)
             self._map = self._field_map(keyframes, used, solution)
             self._used = GrowingTable(_Used(used))
             self._keyframes_at_full_solve = self.keyframe_count
@@ -102,25 +103,26 @@ class Mapper:
             return self._map
 
         keyframes, count = self._collector.keyframes(), self.unsolved_count
-        recent = keyframes[-count - outliers.CONTEXT :]
-        used = solving.readings_to_use(recent, self.settings, Tally())[-count:]
+        used = latest_readings_to_use(keyframes, count, self.settings, self.tally)
         solution = self._map.solution
         if used.any():
             tail = slice(-outliers.CONTEXT, None)
-            last = solving.in_use(self._map.keyframes[tail], self._map.used[tail])
-            new = solving.in_use(recent[-count:], used)
-            solution = incremental.extend(solution, last, new, self.settings)
+            last = self._map.keyframes[tail].in_use(self._map.used[tail])
+            new = keyframes[-count:].in_use(used)
+            solution = live_update.extend(solution, last, new, self.settings)
         self._used.append(_Used(used))
         self._map = self._field_map(keyframes, self._used.view().readings, solution)
         return self._map
 
     def snapshot(self) -> FieldMap:
         """All keyframes, unsolved: what to save when solving fails or would take too long."""
-        keyframes = self._collector.keyframes()
-        return self._field_map(keyframes, keyframes.present, None)
+        counts = counts_of(self._collector.frame_count, self.tally)
+        return Snapshot(self._collector.keyframes(), self.settings, self._frame_id, counts)
 
-    def _field_map(self, keyframes: Keyframes, used: Bools, solution: Solution | None) -> FieldMap:
-        field_map = FieldMap(
-            keyframes, used, solution, self.settings, self._collector.frame_id or "map"
-        )
-        return field_map.reported(self._collector.frame_count, self.tally)
+    @property
+    def _frame_id(self) -> str:
+        return self._collector.frame_id or "map"
+
+    def _field_map(self, keyframes: Keyframes, used: Bools, solution: Solution) -> FieldMap:
+        counts = counts_of(self._collector.frame_count, self.tally)
+        return FieldMap(keyframes, used, solution, self.settings, self._frame_id, counts)

@@ -20,6 +20,7 @@ from ..survey.readings import magnitudes, sensor_positions
 from .field_map import FieldMap
 
 _SAMPLE = 40_000  # readings kept for the picture
+_SAME_PLACE = 0.005  # metres between a sensor of the map and of the recording
 _PROGRESS_PERIOD = 5.0  # seconds
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -59,7 +60,7 @@ def evaluate_frames(
                 f"The recording is in frame {frames.frame_id} and the map in {field_map.frame_id}. "
                 "They are compared as if these were the same; set map_frame if they are not."
             )
-        points, values = _usable_readings(frames, calibration, tally)
+        points, values = _usable_readings(field_map, frames, calibration, tally)
         if not len(values):
             continue
         mean, variance, information = field_map.layers(points)
@@ -93,13 +94,28 @@ def evaluate_frames(
 
 
 def _usable_readings(
-    frames: Frames, calibration: Calibration | None, tally: Tally
+    field_map: FieldMap, frames: Frames, calibration: Calibration | None, tally: Tally
 ) -> tuple[Floats, Floats]:
     """No keyframes are picked and no spikes removed: only what has no value is left out."""
     points = sensor_positions(frames).reshape(-1, 3)
-    values = magnitudes(frames, calibration).ravel()
+    values = (magnitudes(frames, calibration) - _sensor_biases(field_map, frames, tally)).ravel()
     has_value = np.abs(values) <= MAX_FIELD  # false for NaN too
     has_pose = (np.abs(points) <= MAX_COORDINATE).all(axis=1)
     tally.drop("readings", "invalid_value", int((~has_value).sum()))
     tally.drop("readings", "invalid_pose", int((has_value & ~has_pose).sum()))
     return points[has_value & has_pose], values[has_value & has_pose]
+
+
+def _sensor_biases(field_map: FieldMap, frames: Frames, tally: Tally) -> Floats | float:
+    """What the map found each sensor to add, if the recording is from the same array."""
+    corrections = field_map.solution.corrections
+    if corrections is None or not corrections.sensor_biases.any():
+        return 0.0
+    known = field_map.keyframes.offsets[-1]
+    is_placed = np.isfinite(frames.offsets)
+    if known.shape == frames.offsets.shape and np.allclose(
+        known[is_placed], frames.offsets[is_placed], atol=_SAME_PLACE
+    ):
+        return corrections.biases_of(len(known))
+    tally.warn("The recording is from another array, so the map's sensor offsets are not applied.")
+    return 0.0

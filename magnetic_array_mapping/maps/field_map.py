@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from dataclasses import asdict, replace
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,21 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats
 from ..common.tally import Tally
 from ..errors import MappingError
-from ..gp.models.squared_exponential import Hyperparameters
-from ..gp.solvers.sparse import SparsePosterior
-from ..io.store import map_state
+from ..gp.model import Hyperparameters
+from ..gp.posterior import GrowingPosterior
 from ..limits import MAX_COORDINATE
-from ..mapping import full_solve as solving
 from ..settings import Settings
 from ..survey.keyframes import Keyframes, Trajectory
 from ..survey.readings import turned
 from .solution import Solution
 
 _NEAR = 4.0  # length scales
+_STORE = "..io.store.map_state"  # for the two methods that version 0.1 had here
+
+
+def counts_of(frames: int, tally: Tally) -> dict[str, Any]:
+    """The part of a report that says what came in and what was left out."""
+    return {"frames": frames, "dropped": tally.dropped(), "warnings": tally.warnings()}
 
 
 class FieldMap:
@@ -48,7 +53,7 @@ class FieldMap:
         self.keyframes, self.used = keyframes, used
         self.settings, self.frame_id = settings, frame_id
         self._solution = solution
-        self._counts = counts or {"frames": len(keyframes), "dropped": {}, "warnings": []}
+        self.counts = counts or {"frames": len(keyframes), "dropped": {}, "warnings": []}
 
     def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The mean, and the variance of the field without sensor noise."""
@@ -60,11 +65,11 @@ class FieldMap:
 
     def mean(self, points: ArrayLike) -> Floats:
         """The mean alone, which is quicker."""
-        return self.solution.posterior.slopes(self._points(points))[0] + self.prior_mean
+        return self.solution.slopes(self._points(points))[0]
 
     def gradient(self, points: ArrayLike) -> Floats:
         """(n, 3) of the mean, in microtesla a metre."""
-        return self.solution.posterior.slopes(self._points(points))[1]
+        return self.solution.slopes(self._points(points))[1]
 
     def is_near(self, points: ArrayLike) -> Bools:
         """A quick test. Where it is false, the map is not known."""
@@ -80,20 +85,21 @@ class FieldMap:
         new, old = self.solution.posterior, earlier.solution.posterior
         if new is old:
             return np.zeros((0, 2, 3))
-        if isinstance(new, SparsePosterior) and isinstance(old, SparsePosterior):
-            return new.changed_boxes(old)
-        return None
+        return new.changed_boxes(old) if isinstance(new, GrowingPosterior) else None
 
     @property
     def is_solved(self) -> bool:
-        """False for a snapshot of keyframes, until it is first asked for a prediction."""
+        """False for a snapshot of keyframes."""
         return self._solution is not None
+
+    def solved(self) -> FieldMap:
+        """This map. A snapshot gives the map of its keyframes."""
+        return self
 
     @property
     def solution(self) -> Solution:
         if self._solution is None:
-            self.used = solving.readings_to_use(self.keyframes, self.settings, Tally())
-            self._solution = solving.solve(self._in_use, self.settings, Tally())
+            raise MappingError("These keyframes are not solved. Use Mapper.finish or load_map.")
         return self._solution
 
     @property
@@ -167,33 +173,28 @@ class FieldMap:
                 "parameters": {"kernel": dict(kernel), "variance": variance},
                 **solution.summary,
             }
-        return report | self._counts | {"settings": self.settings.as_dict()}
+        return report | self.counts | {"settings": self.settings.as_dict()}
 
     def reported(self, frames: int, tally: Tally) -> FieldMap:
         """The same map, with these counts in its report."""
-        counts = {"frames": frames, "dropped": tally.dropped(), "warnings": tally.warnings()}
-        if counts == self._counts:
+        counts = counts_of(frames, tally)
+        if counts == self.counts:
             return self
         other = copy.copy(self)
-        other._counts = counts
+        other.counts = counts
         return other
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """A JSON header and plain arrays that hold the whole map."""
-        header, arrays = map_state.pack(self.keyframes, self.used, self._solution, self.settings)
-        return header | {"frame_id": self.frame_id, "counts": self._counts}, arrays
+        return import_module(_STORE, __package__).pack(self)
 
     @classmethod
     def from_state(cls, header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
-        try:
-            counts = {name: header["counts"][name] for name in ("frames", "dropped", "warnings")}
-            return cls(*map_state.unpack(header, arrays), str(header["frame_id"]), counts)
-        except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-            raise MappingError(f"Its parts do not fit together ({error}).") from None
+        return import_module(_STORE, __package__).unpack(header, arrays)
 
     @property
     def _in_use(self) -> Keyframes:
-        return solving.in_use(self.keyframes, self.used)
+        return self.keyframes.in_use(self.used)
 
     @cached_property
     def _boxes(self) -> Floats:

@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
-from ..survey.keyframes import Keyframes
+from ..arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from ..settings import PoseSettings
 
 _DEFAULT_POSITION_RATE, _DEFAULT_HEADING_RATE = 0.02, 0.005
 _STRETCHES = 10
+
+
+class ReportedPath(Protocol):
+    """The part of the keyframes that shows drift."""
+
+    @property
+    def positions(self) -> Floats: ...
+    @property
+    def starts(self) -> Bools: ...
+    @property
+    def reported_variances(self) -> Floats: ...
+    def __len__(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -27,16 +38,15 @@ class DriftRates:
     """The messages' covariance is the drift so far, and not each pose's own error."""
 
 
-def drift_rates(keyframes: Keyframes, pose: PoseSettings) -> DriftRates | None:
+def drift_rates(path: ReportedPath, pose: PoseSettings) -> DriftRates | None:
     """None if the errors are independent."""
     if pose.errors == "independent":
         return None
-    covariances = keyframes.covariances
-    position = _growth(keyframes, (covariances[:, 0, 0] + covariances[:, 1, 1]) / 2)
+    position = _growth(path, path.reported_variances[:, 0])
     is_stated = pose.position_drift is not None or pose.heading_drift is not None
     if pose.errors == "auto" and position is None and not is_stated:
         return None
-    heading = _growth(keyframes, covariances[:, 5, 5])
+    heading = _growth(path, path.reported_variances[:, 1])
     return DriftRates(
         _first(pose.position_drift, position, _DEFAULT_POSITION_RATE),
         _first(pose.heading_drift, heading, _DEFAULT_HEADING_RATE),
@@ -48,12 +58,12 @@ def _first(*rates: float | None) -> float:
     return next(rate for rate in rates if rate is not None)
 
 
-def _growth(keyframes: Keyframes, variances: Floats) -> float | None:
+def _growth(path: ReportedPath, variances: Floats) -> float | None:
     """The rate, if the variance grows all along the longest recording."""
-    edges = np.unique(np.r_[0, np.flatnonzero(keyframes.starts), len(keyframes)])
+    edges = np.unique(np.r_[0, np.flatnonzero(path.starts), len(path)])
     longest = int(np.argmax(np.diff(edges)))
     rows = slice(edges[longest], edges[longest + 1])
-    variances, positions = variances[rows], keyframes.positions[rows]
+    variances, positions = variances[rows], path.positions[rows]
     if len(variances) <= _STRETCHES:
         return None
     marks = np.linspace(0, len(variances) - 1, _STRETCHES + 1).astype(int)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..gp.evidence import Evidence
+from ..gp.iteration import Fit
 from ..gp.noise import Observations
 from .spread import DriftSpread
 
@@ -16,13 +17,11 @@ from .spread import DriftSpread
 class Estimate:
     moves: Floats
     """(N, 6) each frame's shift, and its rotation vector about the map's axes."""
-    offsets: Floats
+    biases: Floats
     """(m,) microtesla."""
     spread: DriftSpread | None = None
     lost_share: float = 0.0
     """Of the frames, those that found no place on the map."""
-    is_first_order: bool = False
-    """The errors are so small that Algorithm 1's one linearisation was enough."""
 
 
 def own_errors(evidence: Evidence, mean: Floats) -> Floats:
@@ -31,8 +30,10 @@ def own_errors(evidence: Evidence, mean: Floats) -> Floats:
     return (evidence.factors.transpose(0, 2, 1) @ weighted)[..., 0]
 
 
-def first_order(observations: Observations, evidence: Evidence, mean: Floats) -> Estimate:
-    """From Algorithm 1's last evidence, and its (N, m) mean at the readings."""
-    rank = evidence.factors.shape[2]  # 0 if the first round was the last
-    moves = observations.pose_roots[..., :rank] @ own_errors(evidence, mean)[..., None]
-    return Estimate(moves[..., 0], np.zeros(mean.shape[1]), is_first_order=True)
+def first_order(observations: Observations, fit: Fit) -> Estimate:
+    """One step of each pose, from Algorithm 1's last round."""
+    moves = np.zeros((len(observations), 6))
+    if fit.mean is not None:
+        errors = own_errors(fit.evidence, fit.mean)  # of rank 0 if the first round was the last
+        moves = (observations.pose_roots[..., : errors.shape[1]] @ errors[..., None])[..., 0]
+    return Estimate(moves, np.zeros(observations.arms.shape[1]))

@@ -14,7 +14,7 @@ from ..errors import MappingError
 from ..limits import MAX_COORDINATE, MAX_FIELD, MAX_READINGS, MAX_SENSORS
 from ..poses.covariance import at_lever_arm, usable_covariances
 from ..poses.frames import Frames
-from .keyframes import Keyframes, KeyframeSelector
+from .keyframes import Keyframes, KeyframeSelector, planar_variances
 from .readings import magnitudes, unit_advice, vectors
 
 if TYPE_CHECKING:
@@ -109,6 +109,7 @@ class Collector:
             quaternions=quaternions,
             starts=(np.arange(len(rows)) == 0) & self._starts_recording,
             covariances=covariances,
+            reported_variances=planar_variances(usable_covariances(len(rows), reported)),
             offsets=np.tile(frames.offsets.astype(float), (len(rows), 1, 1)),
             magnitudes=np.where(present, values, 0.0).astype(float),
             present=present,

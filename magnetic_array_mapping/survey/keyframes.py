@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,8 @@ class Trajectory(FrameTable):
 class Keyframes(Trajectory):
     covariances: Floats
     """(N, 6, 6) of the array's pose."""
+    reported_variances: Floats
+    """(N, 2) of the horizontal position and of the heading, before any setting overrides them."""
     offsets: Floats
     """(N, m, 3)"""
     magnitudes: Floats
@@ -47,8 +49,24 @@ class Keyframes(Trajectory):
     def has_vectors(self) -> bool:
         return bool(self.vectors.any(axis=2)[self.present].all())
 
+    def in_use(self, used: Bools) -> Keyframes:
+        """The keyframes that have a reading in use, with only those readings present."""
+        has_reading = np.asarray(used.any(axis=1))
+        keyframes = replace(self, present=used)
+        if has_reading.all():
+            return keyframes
+        recording = np.cumsum(self.starts)[has_reading]
+        return replace(keyframes[has_reading], starts=np.diff(recording, prepend=0) > 0)
+
     def trajectory(self) -> Trajectory:
         return Trajectory(self.times, self.positions, self.quaternions, self.starts)
+
+
+def planar_variances(covariances: Floats) -> Floats:
+    """(N, 2) of the horizontal position and of the heading, from (N, 6, 6) covariances."""
+    return np.column_stack(
+        [(covariances[:, 0, 0] + covariances[:, 1, 1]) / 2, covariances[:, 5, 5]]
+    )
 
 
 class KeyframeSelector:

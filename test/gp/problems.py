@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from magnetic_array_mapping.gp.models.squared_exponential import Hyperparameters
+from magnetic_array_mapping.gp.model import Hyperparameters
+from magnetic_array_mapping.gp.models.magnitude import MagnitudeModel
 from magnetic_array_mapping.gp.noise import Observations, covariance_roots, linearise
 from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.fields import KernelField
 
 KERNEL = Hyperparameters(0.55, 3.5, 0.2)
+MODEL = MagnitudeModel(KERNEL)
 FIELD = KernelField(np.random.default_rng(0), mean=0.0)
 
 
@@ -23,12 +25,12 @@ def observations_along(path, offsets=None, pose_std=(0.02,) * 3 + (0.0,) * 3, no
     )
 
 
-def evidence_of(observations, kernel=KERNEL):
+def evidence_of(observations, model=MODEL):
     """Linearised with the true field's gradients."""
     steps = 0.01 * np.eye(3)
     points = observations.points[..., None, :]
     gradients = (FIELD.magnitudes(points + steps) - FIELD.magnitudes(points - steps)) / 0.02
-    return linearise(observations, gradients, "array_nigp", kernel)
+    return linearise(observations, gradients, "array_nigp", model)
 
 
 def points_near(observations, count=400):

@@ -10,7 +10,7 @@ from magnetic_array_mapping.gp.noise import (
 )
 from magnetic_array_mapping.simulation.fields import KernelField
 
-from .problems import FIELD, KERNEL, evidence_of
+from .problems import FIELD, MODEL, evidence_of
 
 
 @pytest.mark.parametrize("scales", [[0, 0, 0, 1, 1, 1], [0.3, 0.3, 0.3, 1, 1, 1]])
@@ -43,6 +43,6 @@ def test_the_curvature_variance_matches_monte_carlo():
 def test_a_missing_reading_has_no_weight_and_no_share_in_the_block():
     values = np.array([[1.0, np.nan, 2.0]])
     observations = Observations(np.zeros((1, 3)), np.eye(3)[None], values, np.eye(6)[None])
-    evidence = linearise(observations, np.ones((1, 3, 3)), "array_nigp", KERNEL)
+    evidence = linearise(observations, np.ones((1, 3, 3)), "array_nigp", MODEL)
     assert evidence.reading_count == 2
     assert not evidence.factors[0, 1].any() and evidence.targets[0, 1] == 0

@@ -7,7 +7,7 @@ from magnetic_array_mapping.gp.solvers.exact import ExactPosterior
 from magnetic_array_mapping.gp.validation import Widening, validate
 from magnetic_array_mapping.simulation import paths
 
-from .problems import FIELD, KERNEL, observations_along
+from .problems import FIELD, KERNEL, MODEL, observations_along
 
 LAPS = 8
 
@@ -21,18 +21,18 @@ def laps_with_shifts(std, seed):
         FIELD.magnitudes(path.positions + np.repeat(shifts, 40, axis=0))
         - FIELD.magnitudes(path.positions)
     )[:, None]  # fmt: skip
-    return linearise(replace(observations, values=values), None, "gp", KERNEL)
+    return linearise(replace(observations, values=values), None, "gp", MODEL)
 
 
 def test_a_right_model_is_not_widened():
-    widening, coverage = validate(laps_with_shifts(0.0, 0), KERNEL)
+    widening, coverage = validate(laps_with_shifts(0.0, 0), MODEL)
     assert widening == Widening() and 0.925 <= coverage <= 0.98
 
 
 def test_errors_that_a_pass_shares_are_widened_for_until_a_later_run_is_held():
     evidence, later = laps_with_shifts(0.1, 0), laps_with_shifts(0.1, 1)
-    widening, coverage = validate(evidence, KERNEL)
-    posterior = ExactPosterior(evidence, KERNEL)
+    widening, coverage = validate(evidence, MODEL)
+    posterior = ExactPosterior(evidence, MODEL)
     mean, variance = posterior.predict(later.centres)
     slope = np.linalg.norm(posterior.slopes(later.centres)[1], axis=1)
 
@@ -45,4 +45,4 @@ def test_errors_that_a_pass_shares_are_widened_for_until_a_later_run_is_held():
 
 
 def test_too_few_readings_give_no_verdict():
-    assert validate(laps_with_shifts(0.1, 0)[:30], KERNEL) == (Widening(), None)
+    assert validate(laps_with_shifts(0.1, 0)[:30], MODEL) == (Widening(), None)

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from magnetic_array_mapping import Mapper, MappingError, Settings
-from magnetic_array_mapping.mapping import full_solve as solving
-from magnetic_array_mapping.mapping import mapper
+from magnetic_array_mapping.mapping import full_solve, mapper
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import record
 
@@ -91,7 +90,7 @@ def test_a_fault_in_the_solver_loses_no_keyframes(monkeypatch):
     running = Mapper(SETTINGS)
     running.add(survey())
     with monkeypatch.context() as patch:
-        patch.setattr(solving, "solve", lambda *_: 1 / 0)
+        patch.setattr(full_solve, "solve", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             running.update()
     assert len(running.snapshot().keyframes) == running.finish().report["keyframes"] == 60
@@ -111,3 +110,50 @@ def test_a_handful_of_frames_give_a_finite_map(count, pose):
     assert field_map.mean(PATH.positions[:1]) == pytest.approx(
         FIELD.magnitudes(PATH.positions[:1]), abs=1.0
     )
+
+
+MODES = {
+    "gp": (0.05, {"method": "gp"}),
+    "nigp": (0.05, {"method": "nigp"}),
+    "as_measured": (0.05, {"refine_poses": False}),
+    "first_order": (0.005, {}),
+    "refined": (0.08, {}),
+    "cautious": (0.7, {}),
+}
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_with_a_learned_kernel_the_live_map_is_close_to_the_offline_one(mode):
+    (std, changes), rng = MODES[mode], np.random.default_rng(0)
+    reported = paths.with_independent_errors(PATH, rng, [std, std, 0.0])
+    frames = record(FIELD, PATH, rng, reported)
+    settings = Settings().updated({"pose.position_std": [std, std, 0.0], "keyframe.distance": 0})
+    field_map = live(frames, settings.updated(changes))[1]
+    expected = offline(frames, settings.updated(changes))
+    treatment = "as_measured" if "gp" in mode else mode
+    assert field_map.solution.plan.treatment == expected.solution.plan.treatment == treatment
+    # Algorithm 1 rests on gradients, which are poor at the edge of a growing map.
+    assert rmse(field_map) < (3.0 if mode == "as_measured" else 1.5) * rmse(expected)
+    live_std, std = (
+        np.median(m.solution.posterior.predict(POINTS)[1]) ** 0.5 for m in (field_map, expected)
+    )
+    assert live_std == pytest.approx(std, rel=0.3)
+
+
+def test_a_sensor_that_is_first_heard_late_stretches_no_part_of_the_map():
+    frames = recording("tiny")
+    frames = replace(frames, positions=frames.positions + np.array([20.0, 20.0, 0.0]))
+    early = part(frames, slice(0, 150))
+    running = Mapper(SETTINGS)
+    running.add(replace(early, readings=early.readings[:, :29], offsets=early.offsets[:29]))
+    running.update()
+    running.add(part(frames, slice(150, 160)))
+    field_map = running.update()
+    assert not running.is_settled and field_map.bounds[0, :2].min() > 19
+    assert field_map.solution.posterior.evidence().points[..., :2].min() > 19
+
+
+def test_a_reading_that_a_live_update_rejects_is_counted():
+    frames = recording("tiny")
+    frames.readings[185, 3] = 400.0
+    assert live(frames, SETTINGS)[1].report["dropped"]["readings"] == {"spike": 1}

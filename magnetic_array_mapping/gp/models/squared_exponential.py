@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...arrays import Floats
+from ..model import Hyperparameters
+
+__all__ = ["Hyperparameters", "bell", "correlation"]  # version 0.1 kept Hyperparameters here
 
 # Smaller terms cannot change a sum, and as denormal numbers they slow BLAS a hundredfold.
 _LOWEST_EXPONENT = -80.0
-
-
-@dataclass(frozen=True)
-class Hyperparameters:
-    length_scale: float
-    signal_std: float
-    noise_std: float
 
 
 def correlation(a: Floats, b: Floats, out: Floats | None = None) -> Floats:

@@ -1,28 +1,65 @@
-"""The choice of solver."""
+"""The choice of solver, and the two ways to use one: on a whole survey, or to extend a map."""
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import dataclass, replace
 
-from ..models.squared_exponential import Hyperparameters
-from ..posterior import Solver
+from ...arrays import Floats
+from ..evidence import Evidence
+from ..model import FieldModel
+from ..posterior import GrowingPosterior, Posterior
 from .exact import ExactPosterior, check_memory
-from .sparse import SparsePosterior
 
-MOST_EXACT_READINGS = 1500
+_CONTEXT_FRAMES = 300  # of the map, beside new frames; they bound the cost of a live update
 
 
-def resolve(name: str, readings: int) -> str:
+def resolve(name: str, readings: int, model: FieldModel | type[FieldModel]) -> str:
     """exact or sparse. A job that is too large for exact is refused before any work."""
     if name == "auto":
-        return "exact" if readings <= MOST_EXACT_READINGS else "sparse"
+        return "exact" if readings <= model.most_exact_readings else "sparse"
     if name == "exact":
-        check_memory(readings)
+        check_memory(readings, model.shape)
     return name
 
 
-def make_solver(name: str, hyperparameters: Hyperparameters, is_sketch: bool = False) -> Solver:
-    """`name` is exact or sparse. A sketch is quicker, and faithful only at the readings."""
-    if name == "exact":
-        return partial(ExactPosterior, hyperparameters=hyperparameters)
-    return partial(SparsePosterior.fit, hyperparameters=hyperparameters, is_sketch=is_sketch)
+@dataclass(frozen=True)
+class Solver:
+    model: FieldModel
+    name: str
+    """exact or sparse."""
+    earlier: GrowingPosterior | None = None
+    """The map that the evidence extends."""
+    context: Evidence | None = None
+    """That map's evidence near the new frames. It informs a sketch, and does not move."""
+
+    def extending(self, earlier: GrowingPosterior, places: Floats) -> Solver:
+        return replace(
+            self, earlier=earlier, context=earlier.evidence_near(places, _CONTEXT_FRAMES)
+        )
+
+    def solve(self, evidence: Evidence) -> Posterior:
+        if self.earlier is not None:
+            return self.earlier.extended(evidence)
+        if self.name == "exact":
+            return ExactPosterior(evidence, self.model)
+        return self.model.sparse_posterior(evidence)
+
+    def sketch(self, evidence: Evidence) -> Posterior:
+        """Quicker, and faithful only at the readings."""
+        if self.name == "exact":
+            return self.solve(evidence)
+        return self.model.sparse_posterior(self.with_context(evidence), is_sketch=True)
+
+    def with_context(self, evidence: Evidence) -> Evidence:
+        return evidence if self.context is None else Evidence.join([evidence, self.context])
+
+    def slopes_at(
+        self, posterior: Posterior, evidence: Evidence, is_sketch: bool
+    ) -> tuple[Floats, Floats]:
+        """The (N, m c) mean and its gradient at the evidence that `posterior` was made of."""
+        frames, width = evidence.targets.shape
+        if self.earlier is None or is_sketch:
+            mean, gradients = posterior.slopes_at_evidence()
+            return mean[:frames, :width], gradients[:frames, :width]
+        mean, gradients = posterior.slopes(evidence.points.reshape(-1, 3))
+        return mean.reshape(frames, width), gradients.reshape(frames, width, 3)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.linalg import cho_solve
 
@@ -9,15 +11,15 @@ from ...arrays import Floats
 from ...common.resources import usable_memory
 from ...errors import MappingError
 from ..evidence import Columns, Evidence
-from ..models.squared_exponential import Hyperparameters, correlation
+from ..model import FieldModel
 from .linalg import cholesky, invert_lower, solve_lower
 
-_CACHED_ENTRIES = 2**17  # of the kernel matrix, worked on at a time
-_SOLVED_ENTRIES = 2**22
+_CACHED_ENTRIES = 2**17  # of the kernel matrix, worked on at a time: they fit the processor's cache
+_SOLVED_ENTRIES = 2**22  # triangular solves want wide blocks
 
 
-def check_memory(readings: int) -> None:
-    needed, usable = 8.0 * readings**2, usable_memory()
+def check_memory(readings: int, shape: tuple[int, ...] = ()) -> None:
+    needed, usable = 8.0 * (readings * math.prod(shape)) ** 2, usable_memory()
     if needed > usable:
         raise MappingError(
             f"The exact solver needs {needed / 1e9:.1f} GB for {readings:,} readings, and "
@@ -26,13 +28,12 @@ def check_memory(readings: int) -> None:
 
 
 class ExactPosterior:
-    def __init__(self, evidence: Evidence, hyperparameters: Hyperparameters) -> None:
-        check_memory(evidence.reading_count)
-        self._evidence = evidence
-        self._hyperparameters = hyperparameters
+    def __init__(self, evidence: Evidence, model: FieldModel) -> None:
+        check_memory(evidence.reading_count, model.shape)
+        self._evidence, self._model = evidence, model
+        self._channels = evidence.channels
         self._present = evidence.weights > 0
-        self._origin = evidence.centres[0]  # keeps the digits of UTM coordinates
-        self._points = self._scaled(evidence.points[self._present])
+        self._points = evidence.points[evidence.present]
         self._factor: Floats | None = None
         targets = evidence.targets[self._present]
         self.alpha = cho_solve((self.factor(), True), targets, check_finite=False)
@@ -61,29 +62,30 @@ class ExactPosterior:
         return solve_lower(self.factor(), columns)
 
     def slopes(self, points: Floats, alpha: Floats | None = None) -> tuple[Floats, Floats]:
-        scaled, alpha = self._scaled(points), self.alpha if alpha is None else alpha
-        moments = alpha[:, None] * np.column_stack([np.ones(len(alpha)), self._points])
-        moments *= self._hyperparameters.signal_std**2
-        sums = np.empty((len(points), 4))
+        alpha = self.alpha if alpha is None else alpha
+        mean = np.empty((len(points), *self._model.shape))
+        gradient = np.empty((*mean.shape, 3))
         for rows in self._chunks(len(points), _CACHED_ENTRIES):
-            sums[rows] = correlation(scaled[rows], self._points) @ moments
-        return sums[:, 0], (sums[:, 1:] - sums[:, :1] * scaled) / self._hyperparameters.length_scale
+            mean[rows], gradient[rows] = self._model.slopes(points[rows], self._points, alpha)
+        return mean, gradient
 
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
         points = self._evidence.points
         mean, gradient = self.slopes(points.reshape(-1, 3))
-        return mean.reshape(points.shape[:2]), gradient.reshape(points.shape)
+        return mean.reshape(len(points), -1), gradient.reshape(len(points), -1, 3)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        prior = self._hyperparameters.signal_std**2
-        scaled = self._scaled(points)
-        mean, variance = np.empty((2, len(points)))
+        c, prior = self._channels, self._model.prior_covariance(points)
+        mean, explained = np.empty((len(points), c)), np.empty((len(points), c, c))
         for rows in self._chunks(len(points), _SOLVED_ENTRIES):
-            cross = prior * correlation(scaled[rows], self._points)
-            mean[rows] = cross @ self.alpha
-            whitened = self.whiten(cross.T)
-            variance[rows] = prior - np.einsum("ij,ij->j", whitened, whitened)
-        return mean, np.maximum(variance, 0.0)
+            cross = self._model.covariance(points[rows], self._points)
+            mean[rows] = (cross @ self.alpha).reshape(-1, c)
+            whitened = self.whiten(cross.T).T.reshape(-1, c, len(self.alpha))
+            explained[rows] = np.einsum("nik,njk->nij", whitened, whitened)
+        covariance = prior.reshape(explained.shape) - explained
+        diagonal = np.einsum("nii->ni", covariance)
+        np.maximum(diagonal, 0.0, out=diagonal)
+        return mean.reshape(len(points), *self._model.shape), covariance.reshape(prior.shape)
 
     def log_likelihood(self) -> float:
         """Of the evidence, over that of noise alone."""
@@ -101,20 +103,18 @@ class ExactPosterior:
         whitened = self.whiten(columns.dense(width)[self._present])
         return whitened.T @ whitened
 
-    def _scaled(self, points: Floats) -> Floats:
-        return (points - self._origin) / self._hyperparameters.length_scale
-
     def _chunks(self, count: int, entries: int) -> list[slice]:
-        step = max(16, entries // max(1, len(self._points)))
+        step = max(16, entries // max(1, len(self._points) * self._channels))
         return [slice(start, start + step) for start in range(0, count, step)]
 
     def _upper_covariance(self) -> Floats:
         points, present, factors = self._points, self._present, self._evidence.factors
-        matrix = np.zeros((len(points), len(points)))
+        c, size = self._channels, self._channels * len(points)
+        matrix = np.zeros((size, size))
         for rows in self._chunks(len(points), _CACHED_ENTRIES):
-            block = correlation(points[rows], points[rows.start :])
-            np.multiply(block, self._hyperparameters.signal_std**2, out=matrix[rows, rows.start :])
-        matrix.flat[:: len(points) + 1] += self._evidence.weights[present] ** -2.0
+            block = self._model.covariance(points[rows], points[rows.start :])
+            matrix[c * rows.start : c * rows.stop, c * rows.start :] = block
+        matrix.flat[:: size + 1] += self._evidence.weights[present] ** -2.0
         if factors.shape[2]:
             row_of = np.cumsum(present).reshape(present.shape) - 1
             frame, i, j = np.nonzero(present[:, :, None] & present[:, None, :])

@@ -18,6 +18,7 @@ from ...common.atomic import atomic_write
 from ...errors import MappingError
 from ...limits import MAX_MAP_BYTES
 from ...maps.field_map import FieldMap
+from . import map_state
 
 MAP_NAME = "map.npz"
 FORMAT, VERSION = "magnetic_array_mapping", 2
@@ -33,7 +34,7 @@ def is_map(path: str | os.PathLike[str]) -> bool:
 
 
 def write_map(field_map: FieldMap, file: Path) -> None:
-    state, arrays = field_map.to_state()
+    state, arrays = map_state.pack(field_map)
     size = sum(array.nbytes for array in arrays.values())
     header = {"format": FORMAT, "version": VERSION, "writer": __version__}
     text = json.dumps({**header, "arrays": list(arrays), "map": state})
@@ -66,7 +67,7 @@ def load_map(directory: str | os.PathLike[str]) -> FieldMap:
     except Exception as error:  # zipfile and NumPy raise a dozen types on damaged bytes
         raise _damaged(file, error) from error
     try:
-        return FieldMap.from_state(header["map"], arrays)
+        return map_state.unpack(header["map"], arrays)
     except (MappingError, KeyError) as error:
         raise _damaged(file, error) from error
 

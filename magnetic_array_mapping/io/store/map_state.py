@@ -6,20 +6,25 @@ The state is the evidence, not a solver's factors, so a later solver can open it
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from ...arrays import Bools
+from ...errors import MappingError
 from ...gp.evidence import Evidence
-from ...gp.models.squared_exponential import Hyperparameters
-from ...gp.solvers.choice import make_solver, resolve
+from ...gp.models.registry import MODELS
+from ...gp.solvers.choice import Solver, resolve
 from ...gp.validation import Widening
 from ...limits import MAX_COORDINATE
+from ...mapping.snapshot import Snapshot
+from ...maps.field_map import FieldMap
 from ...maps.solution import Corrections, Solution
+from ...poses.drift_rates import DriftRates
+from ...refinement.plan import Plan, Treatment
 from ...refinement.spread import DriftSpread
 from ...settings import SPECS, Settings
 from ...survey.keyframes import Keyframes
+from .migration import migrated
 
 # Shapes, in which equal letters are equal sizes.
 _LAYOUT = {
@@ -28,6 +33,7 @@ _LAYOUT = {
     "keyframes.quaternions": ("K", 4),
     "keyframes.starts": ("K",),
     "keyframes.covariances": ("K", 6, 6),
+    "keyframes.reported_variances": ("K", 2),
     "keyframes.offsets": ("K", "m", 3),
     "keyframes.magnitudes": ("K", "m"),
     "keyframes.present": ("K", "m"),
@@ -37,12 +43,12 @@ _LAYOUT = {
     "used": ("K", "m"),
     "evidence.centres": ("N", 3),
     "evidence.points": ("N", "e", 3),
-    "evidence.targets": ("N", "e"),
-    "evidence.weights": ("N", "e"),
-    "evidence.factors": ("N", "e", "r"),
+    "evidence.targets": ("N", "v"),
+    "evidence.weights": ("N", "v"),
+    "evidence.factors": ("N", "v", "r"),
     "corrections.positions": ("N", 3),
     "corrections.quaternions": ("N", 4),
-    "corrections.sensor_offsets": ("o",),
+    "corrections.sensor_biases": ("o",),
     "spread.positions": ("S", 3),
     "spread.covariances": ("S", 2, 2),
 }
@@ -51,14 +57,16 @@ _FLAGS = ("keyframes.starts", "keyframes.present", "keyframes.oriented", "used")
 State = tuple[dict[str, Any], dict[str, Any]]
 
 
-def pack(keyframes: Keyframes, used: Bools, solution: Solution | None, settings: Settings) -> State:
-    header: dict[str, Any] = {"settings": settings.as_dict(), "solution": None}
-    groups = {"keyframes": keyframes.arrays()}
-    if solution is not None:
+def pack(field_map: FieldMap) -> State:
+    header: dict[str, Any] = {"settings": field_map.settings.as_dict(), "solution": None}
+    groups = {"keyframes": field_map.keyframes.arrays()}
+    if field_map.is_solved:
+        solution = field_map.solution
         header["solution"] = {
-            "hyperparameters": asdict(solution.hyperparameters),
-            "prior_mean": solution.prior_mean,
+            "model": solution.model.name,
+            **solution.model.to_header(),
             "solver": solution.solver,
+            "plan": asdict(solution.plan),
             "widening": asdict(solution.widening),
             "summary": solution.summary,
         }
@@ -69,28 +77,41 @@ def pack(keyframes: Keyframes, used: Bools, solution: Solution | None, settings:
             if corrections.spread is not None:
                 groups["spread"] = vars(corrections.spread)
     arrays = {f"{group}.{k}": v for group, parts in groups.items() for k, v in parts.items()}
-    return header, {name: arrays[name] for name in _LAYOUT if name in arrays} | {"used": used}
+    arrays = {name: arrays[name] for name in _LAYOUT if name in arrays} | {"used": field_map.used}
+    return header | {"frame_id": field_map.frame_id, "counts": field_map.counts}, arrays
 
 
-def unpack(
-    header: dict[str, Any], arrays: dict[str, Any]
-) -> tuple[Keyframes, Bools, Solution | None, Settings]:
-    """Raises ValueError, KeyError or TypeError if the state is inconsistent."""
+def unpack(header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
+    """The state may be of any released version."""
+    try:
+        return _field_map(*migrated(header, arrays))
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise MappingError(f"Its parts do not fit together ({error}).") from None
+
+
+def _field_map(header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
     _check(arrays)
     # The settings only record how the map was made, so one that no longer exists is no damage.
     settings = Settings().updated({k: v for k, v in header["settings"].items() if k in SPECS})
-    raw = arrays["keyframes.raw"]
-    without_vectors = {"vectors": np.zeros_like(raw), "oriented": np.ones(len(raw), bool)}
-    keyframes = Keyframes(**without_vectors | _group(arrays, "keyframes"))  # as in version 1
-    if (stored := header["solution"]) is None:
-        return keyframes, arrays["used"], None, settings
+    counts = {name: header["counts"][name] for name in ("frames", "dropped", "warnings")}
+    keyframes, frame_id = Keyframes(**_group(arrays, "keyframes")), str(header["frame_id"])
+    if header["solution"] is None:
+        return Snapshot(keyframes, settings, frame_id, counts)
+    solution = _solution(header["solution"], arrays)
+    return FieldMap(keyframes, arrays["used"], solution, settings, frame_id, counts)
 
+
+def _solution(stored: dict[str, Any], arrays: dict[str, Any]) -> Solution:
+    model = MODELS[stored["model"]].from_header(stored)
     evidence = Evidence(**_group(arrays, "evidence"))
-    if len(evidence) != arrays["used"].any(axis=1).sum() or not evidence.reading_count:
+    if (
+        len(evidence) != arrays["used"].any(axis=1).sum()
+        or evidence.targets.shape[1] != evidence.points.shape[1] * np.prod(model.shape)
+        or not evidence.reading_count
+    ):
         raise ValueError("the evidence is not that of the keyframes in use")
-    checked = settings.updated({"kernel": stored["hyperparameters"], "solver": stored["solver"]})
-    hyperparameters = Hyperparameters(*map(float, asdict(checked.kernel).values()))
-    solver = resolve(checked.solver, evidence.reading_count)
+    name = Settings().updated({"solver": stored["solver"]}).solver
+    solver = Solver(model, resolve(name, evidence.reading_count, model))
     corrections = None
     if parts := _group(arrays, "corrections"):
         spread = _group(arrays, "spread")
@@ -99,16 +120,21 @@ def unpack(
             common_variance=float(stored["common_variance"]),
             spread=DriftSpread(**spread) if spread else None,
         )
-    solution = Solution(
-        make_solver(solver, hyperparameters)(evidence),
-        hyperparameters,
-        float(stored["prior_mean"]),
-        solver,
+    return Solution(
+        solver.solve(evidence),
+        model,
+        solver.name,
+        _plan(stored["plan"]),
         Widening(**{name: float(value) for name, value in stored["widening"].items()}),
         corrections,
         dict(stored["summary"]),
     )
-    return keyframes, arrays["used"], solution, settings
+
+
+def _plan(stored: dict[str, Any]) -> Plan:
+    if stored["treatment"] not in get_args(Treatment):
+        raise ValueError(f"there is no treatment {stored['treatment']}")
+    return Plan(**stored | {"drift": stored["drift"] and DriftRates(**stored["drift"])})
 
 
 def _group(arrays: dict[str, Any], group: str) -> dict[str, Any]:

@@ -185,8 +185,9 @@ class Worker:
         self._shown = field_map  # also if it fails: the same map would fail again
         with self.faults.watch("Publishing the map"):
             with self._signals.interruptible():
-                grid = self._sampler.sample(field_map)
-            self._display.show(field_map, grid)
+                solved = field_map.solved()
+                grid = self._sampler.sample(solved)
+            self._display.show(solved, grid)
             if self.progress.shown is None:
                 logger.info("Publishing the map in frame %s.", field_map.frame_id)
             self._report(shown=field_map)

@@ -1,7 +1,8 @@
-"""The sparse solver: cells summarise frames, windows solve cells, and regions blend windows.
+"""The magnitude model's sparse solver.
 
-docs/method.md explains the three. Inside this folder, lengths are in length scales from the
-first frame, and the field is in units of signal_std.
+Cells summarise frames, windows solve cells, and regions blend windows; docs/method.md explains the
+three. Inside this folder, lengths are in length scales from the first frame, and the field is in
+units of signal_std.
 """
 
 from .posterior import SparsePosterior

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 from ...evidence import Columns, Evidence, groups
-from ...models.squared_exponential import Hyperparameters
+from ...model import FieldModel, Hyperparameters
 from .basis import BoxBasis
 
 SIDE = 2.0
@@ -26,9 +26,13 @@ class Space:
     """The solver's units, and its grid of cells."""
 
     origin: Floats
-    hyperparameters: Hyperparameters
+    model: FieldModel
     is_sketch: bool = False
     """Faithful only at the readings, which takes smaller bases and halos."""
+
+    @property
+    def hyperparameters(self) -> Hyperparameters:
+        return self.model.hyperparameters
 
     def scaled(self, points: Floats) -> Floats:
         return (points - self.origin) / self.hyperparameters.length_scale

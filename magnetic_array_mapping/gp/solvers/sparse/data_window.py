@@ -21,7 +21,7 @@ class DataWindow:
     def __init__(self, cells: Sequence[Cell]) -> None:
         self._space = cells[0].space
         self._exact = ExactPosterior(
-            Evidence.join([cell.evidence for cell in cells]), self._space.hyperparameters
+            Evidence.join([cell.evidence for cell in cells]), self._space.model
         )
         self.nbytes = 8 * len(self._exact.alpha) ** 2
 

@@ -11,7 +11,9 @@ import numpy as np
 from ....arrays import Floats, Ints
 from ....common.resources import parallel_map
 from ...evidence import Evidence
-from ...models.squared_exponential import Hyperparameters
+from ...model import FieldModel
+from ...patches import halved
+from ...posterior import Posterior
 from .cell import Cell, Key, Space
 from .halo import halo_for, has_no_gaps
 from .plan import EVERYWHERE, Job, Planner, Window
@@ -19,6 +21,7 @@ from .regions import BLEND, Regions, Share, faces_of
 from .weight_window import WeightWindow
 
 _KEPT_FACTOR_BYTES = 130e6
+_MARGIN, _HALO = 2, 2  # cells: what is solved again around new frames, and what that reads
 _LONGEST_UPDATE = 12  # cells
 _REMEMBERED_UPDATES = 256
 
@@ -58,18 +61,16 @@ class SparsePosterior:
         self._updates = [np.zeros((0, 2, 3))]  # the boxes of the latest extensions
 
     @classmethod
-    def fit(
-        cls, evidence: Evidence, hyperparameters: Hyperparameters, is_sketch: bool = False
-    ) -> SparsePosterior:
-        space = Space(evidence.centres[0].copy(), hyperparameters, is_sketch)
+    def fit(cls, evidence: Evidence, model: FieldModel, is_sketch: bool = False) -> SparsePosterior:
+        space = Space(evidence.centres[0].copy(), model, is_sketch)
         cells = space.cells(evidence, np.arange(len(evidence)))
         every = list(cells.values())
         jobs = Planner(every, halo_for(every)).jobs(EVERYWHERE)
         unsolved = cls(space, cells, len(evidence), Regions.empty(), _RecentFactors())
         return unsolved._solved(EVERYWHERE, jobs)
 
-    def extended(self, evidence: Evidence, margin: int, halo: int) -> SparsePosterior:
-        """With more frames, solved again within `margin` cells of them.
+    def extended(self, evidence: Evidence) -> SparsePosterior:
+        """With more frames, solved again within a margin of them.
 
         The cost does not depend on the map's size. Further away, the map stays as it was.
         """
@@ -79,12 +80,12 @@ class SparsePosterior:
             cells[key] = cells[key].joined(cell) if key in cells else cell
         count = self._frame_count + len(evidence)
         posterior = SparsePosterior(self.space, cells, count, self._regions, self._factors)
-        boxes = np.array(_clusters(np.array(list(added)))) + np.array([[-margin], [margin]])
+        boxes = np.array(_clusters(np.array(list(added)))) + np.array([[-_MARGIN], [_MARGIN]])
         for box in boxes:
-            around = itertools.product(*map(range, box[0] - halo, box[1] + halo))
+            around = itertools.product(*map(range, box[0] - _HALO, box[1] + _HALO))
             near = [cells[key] for key in around if key in cells]  # type: ignore[index]
             # Filled floor is the dearest to solve, and needs the least halo.
-            planner = Planner(near, 1 if halo > 1 and has_no_gaps(near) else halo)
+            planner = Planner(near, 1 if has_no_gaps(near) else _HALO)
             posterior = posterior._solved(box * 1.0, planner.jobs(box * 1.0))
         posterior._updates = [*self._updates[-_REMEMBERED_UPDATES:], boxes * 1.0]
         return posterior
@@ -97,11 +98,13 @@ class SparsePosterior:
         stride = 1 + sum(map(len, near)) // most
         return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
-    def changed_boxes(self, earlier: SparsePosterior) -> Floats | None:
+    def changed_boxes(self, earlier: Posterior) -> Floats | None:
         """(k, 2, 3) in metres, around the frames added since `earlier`; None if it is unrelated.
 
         The rims are left out. They hardly change, and asking there would wake large old windows.
         """
+        if not isinstance(earlier, SparsePosterior):
+            return None
         for index, boxes in enumerate(self._updates):
             if boxes is earlier._updates[-1]:
                 since = np.concatenate([boxes[:0], *self._updates[index + 1 :]])
@@ -186,9 +189,5 @@ class SparsePosterior:
 
 def _clusters(keys: Ints) -> list[Ints]:
     """Boxes of bounded size that hold the keys, so that a jump does not solve all between."""
-    box = np.array([keys.min(axis=0), keys.max(axis=0) + 1])
-    axis = int(np.argmax(box[1] - box[0]))
-    if box[1, axis] - box[0, axis] <= _LONGEST_UPDATE:
-        return [box]
-    below = keys[:, axis] < box[:, axis].sum() // 2
-    return _clusters(keys[below]) + _clusters(keys[~below])
+    parts = (keys[rows] for rows in halved(keys, _LONGEST_UPDATE))
+    return [np.array([part.min(axis=0), part.max(axis=0) + 1]) for part in parts]

@@ -11,7 +11,7 @@ from magnetic_array_mapping.gp.solvers.sparse.weight_window import WeightWindow
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets
 
-from ...problems import KERNEL, evidence_of, observations_along, points_near
+from ...problems import KERNEL, MODEL, evidence_of, observations_along, points_near
 
 ROOM = paths.lawnmower(2.0, 1.5, 0.5, 80)
 FOUR_SENSORS = 4 * board_offsets(2, 2)
@@ -21,8 +21,8 @@ def windows_of(posterior):
     return set(posterior._regions.windows)
 
 
-def assert_faithful(sparse, evidence, points, kernel=KERNEL):
-    exact = ExactPosterior(evidence, kernel)
+def assert_faithful(sparse, evidence, points, model=MODEL):
+    exact, kernel = ExactPosterior(evidence, model), model.hyperparameters
     (mean, variance), (true_mean, true_variance) = sparse.predict(points), exact.predict(points)
     np.testing.assert_allclose(mean, true_mean, rtol=0, atol=0.01 * kernel.signal_std)
     np.testing.assert_allclose(np.sqrt(variance), np.sqrt(true_variance), rtol=0.03)
@@ -40,18 +40,18 @@ def test_the_basis_keeps_the_frames_block_and_agrees_with_the_exact_solver(
     path = paths.hand_held(ROOM, np.random.default_rng(0)) if is_tilted else ROOM
     observations = observations_along(path, pose_std=[0.03] * 6, noise_std=noise_std)
     observations.values[::3, 4] = np.nan
-    kernel = replace(KERNEL, noise_std=noise_std)
-    evidence = evidence_of(observations, kernel)
-    sparse = SparsePosterior.fit(evidence, kernel)
+    model = replace(MODEL, hyperparameters=replace(KERNEL, noise_std=noise_std))
+    evidence = evidence_of(observations, model)
+    sparse = SparsePosterior.fit(evidence, model)
     assert {type(window) for window in windows_of(sparse)} == {WeightWindow}
-    assert_faithful(sparse, evidence, points_near(observations), kernel)
+    assert_faithful(sparse, evidence, points_near(observations), model)
 
 
 @pytest.fixture(scope="module")
 def hall():
     observations = observations_along(paths.lawnmower(3.0, 36.0, 0.75, 800), FOUR_SENSORS)
     evidence = evidence_of(observations)
-    return observations, evidence, SparsePosterior.fit(evidence, KERNEL)
+    return observations, evidence, SparsePosterior.fit(evidence, MODEL)
 
 
 def test_many_windows_agree_with_the_exact_solver(hall):
@@ -63,7 +63,7 @@ def test_many_windows_agree_with_the_exact_solver(hall):
 def test_no_seam_shows_in_the_mean_or_the_variance(hall):
     _, evidence, sparse = hall
     line = np.linspace([1.4, 0.0, 0.0], [1.4, 36.0, 0.0], 3601)
-    gaps = np.subtract(sparse.predict(line), ExactPosterior(evidence, KERNEL).predict(line))
+    gaps = np.subtract(sparse.predict(line), ExactPosterior(evidence, MODEL).predict(line))
     assert np.abs(np.diff(gaps, axis=1)).max() < 2e-4 * KERNEL.signal_std
 
 
@@ -72,7 +72,7 @@ def test_the_variance_holds_all_along_a_long_corridor(monkeypatch):
     path = paths.through(np.array([[0.0, 0.0], [150.0, 0.0]]), 600)
     observations = observations_along(path, FOUR_SENSORS)
     evidence = evidence_of(observations)
-    assert_faithful(SparsePosterior.fit(evidence, KERNEL), evidence, points_near(observations))
+    assert_faithful(SparsePosterior.fit(evidence, MODEL), evidence, points_near(observations))
 
 
 def test_far_apart_rooms_and_floors_at_utm_coordinates_cost_only_their_own_cells():
@@ -81,7 +81,7 @@ def test_far_apart_rooms_and_floors_at_utm_coordinates_cost_only_their_own_cells
     evidence = Evidence.join(
         [replace(room, centres=room.centres + s, points=room.points + s) for s in shifts]
     )
-    sparse, alone = SparsePosterior.fit(evidence, KERNEL), SparsePosterior.fit(room, KERNEL)
+    sparse, alone = SparsePosterior.fit(evidence, MODEL), SparsePosterior.fit(room, MODEL)
     assert len(sparse.cells) == 3 * len(alone.cells)
     assert {type(window) for window in windows_of(sparse)} == {DataWindow}
     points = room.centres + 0.1
@@ -93,8 +93,8 @@ def test_far_apart_rooms_and_floors_at_utm_coordinates_cost_only_their_own_cells
 
 def test_new_frames_are_solved_only_nearby_and_match_the_exact_solver(hall):
     observations, evidence, _ = hall
-    earlier = SparsePosterior.fit(evidence[:-20], KERNEL)
-    sparse = earlier.extended(evidence[-20:], margin=2, halo=2)
+    earlier = SparsePosterior.fit(evidence[:-20], MODEL)
+    sparse = earlier.extended(evidence[-20:])
     assert sparse.changed_boxes(earlier)[:, 0, 1].min() > 30
     assert_faithful(sparse, evidence, points_near(observations, 1500))
     np.testing.assert_array_equal(sparse.evidence().targets, evidence.targets)
@@ -104,10 +104,10 @@ def test_new_frames_amid_filled_floor_match_a_whole_solve():
     floor = evidence_of(observations_along(paths.lawnmower(10.0, 10.0, 0.5, 2200)))
     crossing = observations_along(paths.through(np.array([[4.8, 4.8], [5.2, 5.2]]), 10))
     new = evidence_of(crossing)
-    live = SparsePosterior.fit(floor, KERNEL).extended(new, margin=2, halo=2)
+    live = SparsePosterior.fit(floor, MODEL).extended(new)
     points = np.random.default_rng(0).uniform(0.0, [10.0, 10.0, 0.0], (1000, 3))
     mean, variance = live.predict(points)
-    true_mean, true_variance = SparsePosterior.fit(Evidence.join([floor, new]), KERNEL).predict(
+    true_mean, true_variance = SparsePosterior.fit(Evidence.join([floor, new]), MODEL).predict(
         points
     )
     np.testing.assert_allclose(mean, true_mean, rtol=0, atol=0.01 * KERNEL.signal_std)

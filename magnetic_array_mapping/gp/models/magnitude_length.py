@@ -6,24 +6,25 @@ would bend the path to smooth that detail away.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
-import numpy as np
+from ...common.resources import parallel_map
+from ..evidence import Evidence
+from ..learning import rounded
+from ..patches import nearest_frames, spread_seeds
+from ..solvers.sparse.blocks import CellBlock
+from ..solvers.sparse.cell import Space
 
-from ..common.resources import parallel_map
-from ..gp.evidence import Evidence
-from ..gp.models.squared_exponential import Hyperparameters
-from ..gp.patches import nearest_frames, spread_seeds
-from ..gp.solvers.sparse.cell import Space
-from ..gp.solvers.sparse.plan import Planner
+if TYPE_CHECKING:
+    from .magnitude import MagnitudeModel
 
 _PATCHES, _PATCH_RADIUS, _PATCH_READINGS = 4, 4.0, 10_000
 _SHORTER, _MOST_STEPS = 0.9, 6
 _CLEAR_GAIN = 2.0  # in log likelihood
 
 
-def best_length_scale(evidence: Evidence, hyperparameters: Hyperparameters) -> float:
-    best = hyperparameters.length_scale
+def best_length_scale(evidence: Evidence, model: MagnitudeModel) -> float:
+    best = model.hyperparameters.length_scale
     radius = _PATCH_RADIUS * best
     most = max(1, _PATCH_READINGS // evidence.weights.shape[1])
     patches = [
@@ -32,19 +33,14 @@ def best_length_scale(evidence: Evidence, hyperparameters: Hyperparameters) -> f
     ]
 
     def likelihood(length_scale: float) -> float:
-        space = Space(
-            evidence.centres[0], replace(hyperparameters, length_scale=length_scale), True
+        space = Space(evidence.centres[0], model.with_length_scale(length_scale), is_sketch=True)
+        return sum(
+            parallel_map(lambda patch: CellBlock.of(patch, space).solve().log_likelihood(), patches)
         )
-
-        def of_patch(patch: Evidence) -> float:
-            cells = list(space.cells(patch, np.arange(len(patch))).values())
-            return Planner(cells, halo=0).whole().solve().log_likelihood()
-
-        return sum(parallel_map(of_patch, patches))
 
     highest = likelihood(best)
     for _ in range(_MOST_STEPS):
-        shorter = max(float(f"{_SHORTER * best:.4g}"), 1e-3)
+        shorter = max(rounded(_SHORTER * best), 1e-3)
         if (candidate := likelihood(shorter)) < highest + _CLEAR_GAIN:
             break
         best, highest = shorter, candidate

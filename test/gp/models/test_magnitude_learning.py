@@ -3,10 +3,10 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from magnetic_array_mapping.gp.learning import _Patch, learn
+from magnetic_array_mapping.gp.models.magnitude_learning import _Patch, learn
 from magnetic_array_mapping.simulation import paths
 
-from .problems import observations_along
+from ..problems import observations_along
 
 PATH = paths.lawnmower(8.0, 8.0, 1.0, 600)
 
@@ -19,31 +19,33 @@ def with_pose_errors(std, **options):
 
 @pytest.mark.parametrize("std", [0.0, 0.1, 0.3])
 def test_pose_error_is_taken_neither_for_noise_nor_for_a_longer_length_scale(std):
-    learned = learn(with_pose_errors(std), with_offsets=True)
-    length_scale, signal_std, noise_std = astuple(learned.hyperparameters)
+    kernel, bias_std = learn(with_pose_errors(std), with_biases=True)
+    length_scale, signal_std, noise_std = astuple(kernel)
     assert length_scale == pytest.approx(0.55, rel=0.1)
     assert signal_std == pytest.approx(3.5, rel=0.25)
     assert noise_std == pytest.approx(0.2, rel=0.1)
-    assert learned.offset_std == 0
+    assert bias_std == 0
 
 
 def test_given_values_are_kept():
-    kernel = learn(with_pose_errors(0.01), (0.123456, None, 0.5)).hyperparameters
+    kernel = learn(with_pose_errors(0.01), (0.123456, None, 0.5))[0]
     assert (kernel.length_scale, kernel.noise_std) == (0.123456, 0.5)
 
 
-def test_sensor_offsets_are_not_taken_for_noise():
+def test_sensor_biases_are_not_taken_for_noise():
     observations = with_pose_errors(0.01)
-    offsets = np.random.default_rng(4).normal(0.0, 0.5, 30)
-    learned = learn(replace(observations, values=observations.values + offsets), with_offsets=True)
-    assert learned.offset_std == pytest.approx(offsets.std(), rel=0.2)
-    assert learned.hyperparameters.noise_std == pytest.approx(0.2, rel=0.15)
+    biases = np.random.default_rng(4).normal(0.0, 0.5, 30)
+    kernel, bias_std = learn(
+        replace(observations, values=observations.values + biases), with_biases=True
+    )
+    assert bias_std == pytest.approx(biases.std(), rel=0.2)
+    assert kernel.noise_std == pytest.approx(0.2, rel=0.15)
 
 
 def test_one_sensor_with_overstated_pose_errors_keeps_some_noise():
     path = paths.lawnmower(4.0, 4.0, 1.0, 400)
     observations = observations_along(path, np.zeros((1, 3)), noise_std=0.05)
-    assert 0.02 < learn(observations).hyperparameters.noise_std < 0.1
+    assert 0.02 < learn(observations)[0].noise_std < 0.1
 
 
 def test_the_likelihoods_gradient_agrees_with_finite_differences():

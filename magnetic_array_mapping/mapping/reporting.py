@@ -1,0 +1,55 @@
+"""What a solve says of itself, in warnings and in the report. Nothing is steered by either."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..common.tally import Tally
+from ..refinement.placing import Placement
+
+
+def warn(placed: Placement, tally: Tally) -> None:
+    """Gives the warnings that hold for this solve, and withdraws an earlier solve's others."""
+    if placed.plan.fallback is None:
+        tally.withdraw("refinement")
+    else:
+        tally.warn(
+            f"The poses were not refined, because {placed.plan.fallback}. The map is a cautious "
+            "NIGP estimate instead. Check the pose settings, or use a better pose source.",
+            key="refinement",
+        )
+    if placed.fit.converged:
+        tally.withdraw("convergence")
+        return
+    is_unrefined = placed.plan.treatment == "as_measured"
+    advice = "try refine_poses true or method nigp" if is_unrefined else "check the pose settings"
+    tally.warn(
+        f"The iteration did not converge in {placed.fit.rounds} rounds, so the map is the last "
+        f"round's. The pose errors may be too large for the length scale: {advice}, or raise "
+        "iteration.max_rounds.",
+        key="convergence",
+    )
+
+
+def summary(placed: Placement) -> dict[str, Any]:
+    fit, plan, estimate = placed.fit, placed.plan, placed.estimate
+    rounds = {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
+    if plan.treatment == "as_measured":
+        return rounds
+    refinement: dict[str, Any] = {
+        "refined": estimate is not None,
+        "errors": "drift" if plan.drift else "independent",
+        "drift": asdict(plan.drift) if plan.drift else None,
+        "fallback": plan.fallback,
+    }
+    if estimate is not None:
+        refinement |= {
+            "rms_correction": float(np.sqrt((estimate.moves[:, :3] ** 2).sum(axis=1).mean())),
+            "lost_share": estimate.lost_share,
+            "first_order": plan.treatment == "first_order",
+            "sensor_offsets": estimate.biases.tolist(),
+        }
+    return {"refinement": refinement} | rounds

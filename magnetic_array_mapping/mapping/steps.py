@@ -1,0 +1,80 @@
+"""The steps that the full solve and the live update share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Floats
+from ..gp.model import FieldModel
+from ..gp.noise import Observations, covariance_roots
+from ..maps.solution import Corrections
+from ..poses.covariance import usable_covariances
+from ..refinement.drift import Drift
+from ..refinement.placing import Placement
+from ..refinement.plan import Plan
+from ..settings import PoseSettings
+from ..survey.keyframes import Keyframes
+from ..survey.readings import turned
+
+# Errors in height scatter the heights at least as much as their own size, give or take the sample.
+_MOST_HEIGHT_ERROR = 2.0  # spreads of the heights
+
+
+def height_spread(keyframes: Keyframes) -> float:
+    arms = turned(keyframes.offsets, keyframes.quaternions)
+    return float((keyframes.positions[:, 2:] + arms[..., 2])[keyframes.present].std())
+
+
+def observe(
+    keyframes: Keyframes,
+    model: FieldModel | type[FieldModel],
+    prior_mean: Any,
+    plan: Plan,
+    pose: PoseSettings,
+) -> Observations:
+    """The readings as the model sees them, each frame with the pose error that is its own."""
+    arms = turned(keyframes.offsets, keyframes.quaternions)
+    values = np.array(model.readings(keyframes) - prior_mean, dtype=float)
+    values[~keyframes.present] = np.nan
+    covariances = keyframes.covariances
+    if plan.drift is not None and plan.drift.from_covariance:
+        # Such a covariance only sums up the drift so far, which refinement models itself.
+        covariances = usable_covariances(len(arms), None, pose.position_std, pose.orientation_std)
+    covariances = _with_visible_heights(covariances, arms, plan, has_direction=bool(model.shape))
+    roots = covariance_roots(covariances)[..., : 0 if plan.method == "gp" else None]
+    return Observations(keyframes.positions, arms, values.reshape(len(arms), -1), roots)
+
+
+def drift_along(keyframes: Keyframes, plan: Plan, travel_before: float = 0.0) -> Drift | None:
+    if plan.drift is None:
+        return None
+    return Drift(plan.drift.position, plan.drift.heading, keyframes.starts, travel_before)
+
+
+def corrections_of(keyframes: Keyframes, placed: Placement) -> Corrections | None:
+    if (estimate := placed.estimate) is None:
+        return None
+    turns = Rotation.from_rotvec(estimate.moves[:, 3:])
+    return Corrections(
+        positions=keyframes.positions + estimate.moves[:, :3],
+        quaternions=(turns * Rotation.from_quat(np.array(keyframes.quaternions))).as_quat(),
+        sensor_biases=estimate.biases,
+        common_variance=placed.plan.bias_std**2 / len(estimate.biases),
+        spread=estimate.spread,
+    )
+
+
+def _with_visible_heights(
+    covariances: Floats, arms: Floats, plan: Plan, has_direction: bool
+) -> Floats:
+    """A survey that is flatter than its stated errors in height cannot show them, so they shrink
+    with its flatness. A tilt only moves a magnitude up or down, but it turns a vector."""
+    radius = 0.0 if has_direction else float(np.sqrt(np.einsum("nmk,nmk->nm", arms, arms).max()))
+    lifts = np.sqrt(np.median(np.einsum("nii->ni", covariances), axis=0))
+    lifts *= [0.0, 0.0, 1.0, radius, radius, 0.0]
+    most = _MOST_HEIGHT_ERROR * plan.height_spread
+    shrink = np.divide(most, lifts, out=np.ones(6), where=lifts > most)
+    return covariances * shrink * shrink[:, None]
