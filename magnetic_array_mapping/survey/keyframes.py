@@ -47,7 +47,7 @@ class Keyframes(Trajectory):
 
     @property
     def has_vectors(self) -> bool:
-        return bool(self.vectors.any(axis=2)[self.present].all())
+        return bool(self.vectors[self.present].any(axis=1).all())
 
     def in_use(self, used: Bools) -> Keyframes:
         """The keyframes that have a reading in use, with only those readings present."""
