@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from ..common.progress import Progress
 from ..errors import MappingError
 from ..limits import MAX_LINE_BYTES
 
@@ -79,6 +80,8 @@ def _unmarked_encoding(path: Path, start: bytes, legacy: str) -> str:
 def line_blocks(path: Path, file: TextIO) -> Iterator[tuple[list[str], bool]]:
     """About a megabyte of lines at a time, each block with whether its last line was ended."""
     rest, count = "", 0
+    size = path.stat().st_size if file.seekable() else 0
+    progress = Progress(f"Reading {path}" if size else f"Lines read of {path}")
     while text := file.read(MAX_LINE_BYTES):
         lines = (rest + text).split("\n")
         if len(lines[0].rstrip("\0")) > MAX_LINE_BYTES:
@@ -90,6 +93,7 @@ def line_blocks(path: Path, file: TextIO) -> Iterator[tuple[list[str], bool]]:
         if rest.endswith("\0"):
             rest = rest.rstrip("\0") + "\0"  # a run of zeros must not fill memory
         count += len(lines)
+        progress.update(file.buffer.tell() if size else count, size)
         if lines:
             yield lines, True
     if rest := rest.rstrip("\0\x1a"):

@@ -95,6 +95,8 @@ class JumpSplitter:
 
     def runs(self, stamps: Ints, jumps: Sequence[Jump]) -> list[tuple[slice, tuple[Jump, ...]]]:
         """The rows between jumps, each with the jumps that lie just before it."""
+        if not len(stamps):
+            return []
         if self._first is None or self.latest is None:
             self._first = self.latest = int(stamps[0])
         reached = np.maximum.accumulate(stamps)

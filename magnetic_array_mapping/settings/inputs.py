@@ -17,14 +17,14 @@ class PoseSettings:
         "str", None, "Where poses come from. Unless given: topic if pose.topic is set, else tf; "
         "offline, the only source that the input has.", choices=("tf", "topic"))
     topic: str | None = setting(
-        "str", None, "Odometry, PoseStamped, PoseWithCovarianceStamped or TransformStamped topic.")
+        "str", None, "Odometry, PoseStamped, PoseWithCovarianceStamped or TransformStamped topic. "
+        "In a table with several poses, the topic or rigid body to read.")
     covariance_topic: str | None = setting(
         "str", None, "With tf poses: an Odometry or PoseWithCovarianceStamped topic whose "
         "covariance is used.")
     body_frame: str | None = setting(
         "str", None, "Frame of the body that the pose topic tracks, for its static transform to "
-        "the array. Unless given, the message's child_frame_id, else the array itself. In a "
-        "motion-capture export, the name of the body to read.")
+        "the array. Unless given, the message's child_frame_id, else the array itself.")
     file: str | None = setting(
         "str", None, "Offline: a CSV or TUM trajectory, used in place of the poses in CSV "
         "readings.")

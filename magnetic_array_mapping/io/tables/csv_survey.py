@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,19 +11,24 @@ import numpy as np
 from ...arrays import Floats
 from ...common.tally import Tally
 from ...errors import MappingError
-from ...poses.batch import Poses, Status
+from ...poses.batch import Status
 from ...poses.frames import Frames
-from ...settings import ArraySettings, Settings
-from .columns import POSE_NAMES, READING_NAMES, TIME_NAMES, Columns, open_columns
-from .pose_file import PoseFile
-from .poses import PoseColumns
-from .readings import ReadingColumns, assume_bare_vectors
-from .times import seconds_per_unit
+from ...poses.jumps import JumpSplitter, find_jumps
+from ...settings import Settings
+from .columns import Columns, open_columns
+from .headings import POSE_NAMES, READING_NAMES, TIME_NAMES
+from .mounting import mounted, per_sensor
+from .naming import Request
+from .pose_file import PoseFile, stamps_of
+from .poses import PoseColumns, warn_of_unread_orientation
+from .readings import ReadingColumns, assume_bare_vectors, assume_named_axes
+from .times import TimeColumn
 
 _NO_POSE = {
     Status.TOO_OLD: "before_first_pose",
     Status.PENDING: "after_last_pose",
     Status.GAP: "tracking_gap",
+    Status.JUMP: "pose_jump",
 }
 
 
@@ -33,23 +37,30 @@ def read_csv_survey(
 ) -> Iterator[Frames]:
     """Without `need_poses` only the readings are read, and they need no header."""
     has_own_poses = need_poses and settings.pose.file is None
-    wanted = f"{TIME_NAMES}|{READING_NAMES}" + f"|{POSE_NAMES}" * has_own_poses
-    with open_columns(path, settings.csv, wanted if need_poses else READING_NAMES) as columns:
+    wanted = READING_NAMES + f"|{TIME_NAMES}" * need_poses + f"|{POSE_NAMES}" * has_own_poses
+    with open_columns(path, settings.csv, Request.of(settings, wanted)) as columns:
+        if not has_own_poses:
+            assume_named_axes(columns, any_name=not need_poses)
         if not need_poses:
             assume_bare_vectors(columns)
         readings = ReadingColumns(columns, settings.input, tally)
-        if has_own_poses:
-            batches = _with_own_poses(columns, readings, settings, tally)
-        elif need_poses:
-            batches = _with_pose_file(columns, readings, settings, tally)
-        else:
+        offsets = per_sensor(settings.array, "offsets", 3, readings.count, path)
+        mountings = per_sensor(settings.array, "rotations", 4, readings.count, path)
+        if not need_poses:
             batches = _without_poses(columns, readings, tally)
-        offsets = _per_sensor(settings.array, "offsets", 3, readings.count, path)
-        mountings = _per_sensor(settings.array, "rotations", 4, readings.count, path)
+        elif readings.count > 1 and offsets is None:
+            raise MappingError(
+                f"{path} has {readings.count} sensors, and nothing says where they sit. Set "
+                f"array.offsets to their {3 * readings.count} coordinates, [x0, y0, z0, x1, ...]."
+            )
+        elif has_own_poses and not _has_rows_apart(columns, readings):
+            batches = _with_own_poses(columns, readings, settings, tally)
+        else:
+            batches = _with_pose_file(columns, readings, settings, tally)
         is_first = True
         for frames in filter(len, batches):
             yield replace(
-                _mounted(frames, settings.array),
+                mounted(frames, settings),
                 offsets=frames.offsets if offsets is None else offsets,
                 mountings=mountings,
                 frame_id=(settings.map_frame or "map").lstrip("/"),
@@ -64,6 +75,18 @@ def read_csv_survey(
         )
 
 
+def _has_rows_apart(columns: Columns, readings: ReadingColumns) -> bool:
+    """Whether readings and poses have rows of their own, as where each row is one message."""
+    if not {"t", "x"} <= columns.indices.keys() or not columns.table.path.is_file():
+        return False
+    rows = list(zip(columns.filled("x"), columns.filled(readings.names[0]), strict=False))
+    is_path = "/" in columns.heading("x")  # then even a few rows apart are no fault
+    alone = rows.count((False, True))
+    return (is_path and rows.count((True, True)) < len(rows)) or (
+        rows.count((True, False)) > 0 and alone > rows.count((True, True))
+    )
+
+
 def _without_poses(columns: Columns, readings: ReadingColumns, tally: Tally) -> Iterator[Frames]:
     for chunk in columns.chunks(readings.names, tally):
         yield _frames(readings, chunk.values, np.zeros((len(chunk.values), 3)))
@@ -72,18 +95,18 @@ def _without_poses(columns: Columns, readings: ReadingColumns, tally: Tally) -> 
 def _with_own_poses(
     columns: Columns, readings: ReadingColumns, settings: Settings, tally: Tally
 ) -> Iterator[Frames]:
-    if not {"x", "y"} & columns.indices.keys():
-        columns.require(["x", "y"], "the position, and pose.file is not set")
-    pose = PoseColumns(columns, "the position")
-    _check_geometry(columns, readings, pose.has_rotations, settings.array, tally)
-    time = ["t"] if "t" in columns.indices and columns.is_filled("t") else []
-    seconds = seconds_per_unit(columns, settings.csv.time_unit, tally) if time else 1.0
+    pose = PoseColumns(columns, "the position, and pose.file is not set", settings, tally)
+    has_times = "t" in columns.indices and any(columns.filled("t"))
+    time = TimeColumn(columns, settings.csv.time_unit, tally) if has_times else None
     latest = np.nan
-    for chunk in columns.chunks(pose.names + readings.names + time, tally):
+    for chunk in columns.chunks(pose.names + readings.names + (time.names if time else []), tally):
         positions, quaternions, usable = pose.poses(chunk.values)
         tally.drop("rows", "invalid_pose", int(np.sum(~usable)))
-        times = _filled(chunk.values[:, -1] * seconds, latest) if time else None
-        latest = latest if times is None else times[-1]
+        times = _filled(time.seconds(chunk.values), latest) if time else None
+        if times is not None:
+            latest = times[-1]
+            samples = np.hstack([positions, quaternions])[usable]
+            _warn_of_jump(columns.table.path, times[usable], samples, tally)
         yield _frames(
             readings,
             chunk.values[usable, len(pose.names) :],
@@ -93,37 +116,60 @@ def _with_own_poses(
         )
 
 
+def _warn_of_jump(path: Path, times: Floats, samples: Floats, tally: Tally) -> None:
+    """Each row stands by its own pose, as such a table may be several runs joined."""
+    if np.isfinite(times).all() and (np.diff(times) >= 0).all():
+        jump = next(find_jumps(stamps_of(times), samples, str(path)), None)
+        if jump is not None:
+            tally.warn(
+                f"{path}: the position jumps by {jump.size:.2f} m at {jump.stop / 1e9:.2f} s. If "
+                "the poses before that are wrong, as with a lost localiser, remove those rows.",
+                f"jump in {path}",
+            )
+
+
 def _with_pose_file(
     columns: Columns, readings: ReadingColumns, settings: Settings, tally: Tally
 ) -> Iterator[Frames]:
     columns.require(["t"], "the time at which to look in pose.file")
-    trajectory = PoseFile(Path(settings.pose.file or "").expanduser(), settings, tally)
-    _check_geometry(columns, readings, trajectory.has_rotations, settings.array, tally)
-    seconds = seconds_per_unit(columns, settings.csv.time_unit, None)
+    path = columns.table.path
+    trajectory = PoseFile(Path(settings.pose.file or path).expanduser(), settings, tally)
+    if not trajectory.has_rotations:
+        warn_of_unread_orientation(columns, tally)
+    time, splitter = TimeColumn(columns, settings.csv.time_unit, None), JumpSplitter(tally)
     first, last, rows, posed = np.inf, -np.inf, 0, 0
-    for chunk in columns.chunks([*readings.names, "t"], tally):
-        values = chunk.values[np.isfinite(chunk.values[:, -1])]
-        tally.drop("rows", "no_time", len(chunk.values) - len(values))
+    for chunk in columns.chunks(readings.names + time.names, tally):
+        values = chunk.values
+        if settings.pose.file is None:  # the other rows are the poses'
+            values = values[np.isfinite(values[:, : len(readings.names)]).any(axis=1)]
+        times = time.seconds(values) + settings.input.time_offset
+        tally.drop("rows", "no_time", int(np.sum(~np.isfinite(times))))
+        values, times = values[np.isfinite(times)], times[np.isfinite(times)]
         if not len(values):
             continue
-        times = values[:, -1] * seconds + settings.input.time_offset
         poses = trajectory.at(times)
         for status, reason in _NO_POSE.items():
             tally.drop("frames", reason, int(np.sum(poses.status == status)))
-        found = poses.status == Status.FOUND
+        found = np.flatnonzero(poses.status == Status.FOUND)
         first, last = min(first, times.min()), max(last, times.max())
-        rows, posed = rows + len(times), posed + int(found.sum())
-        quaternions = poses.quaternions[found] if trajectory.has_rotations else None
-        yield _frames(readings, values[found], poses.positions[found], quaternions, times[found])
+        rows, posed = rows + len(times), posed + len(found)
+        for run, jumps in splitter.runs(trajectory.snapped(times[found]), trajectory.jumps):
+            own = found[run]
+            quaternions = poses.quaternions[own] if trajectory.has_rotations else None
+            frames = _frames(readings, values[own], poses.positions[own], quaternions, times[own])
+            yield replace(frames, jumps=jumps)
     if posed < 0.9 * rows:
         message = (
-            f"{rows - posed} of the {rows} rows of {columns.table.path} have no pose. They run "
+            f"{rows - posed} of the {rows} rows of {path} have no pose. They run "
             f"from {first:.3f} to {last:.3f} s, and {trajectory.path} from "
             f"{trajectory.span[0]:.3f} to {trajectory.span[1]:.3f} s. Check input.time_offset, "
-            "csv.time_unit and pose.max_gap."
+            "csv.time_unit, pose.time_unit and pose.max_gap."
         )
         if not posed:
-            raise MappingError(message)
+            raise MappingError(
+                f"{message} If both began together, set input.time_offset to "
+                f"{trajectory.span[0] - first + settings.input.time_offset:.3f}."
+            )
         tally.warn(message)
 
 
@@ -150,49 +196,3 @@ def _filled(times: Floats, latest: float) -> Floats:
     times = np.concatenate([[latest], times])
     known = np.isfinite(times)
     return times[np.maximum.accumulate(np.where(known, np.arange(len(times)), known.argmax()))][1:]
-
-
-def _mounted(frames: Frames, array: ArraySettings) -> Frames:
-    """From the poses of the tracked body to those of the array."""
-    if not (array.position or array.orientation):
-        return frames
-    body = replace(Poses.identity(len(frames)), positions=frames.positions)
-    if frames.quaternions is not None:
-        body = replace(body, quaternions=frames.quaternions)
-    mount = (*(array.position or (0, 0, 0)), *(array.orientation or (0, 0, 0, 1)))
-    poses = body @ Poses.repeated(mount, len(frames))
-    arms = poses.positions - body.positions
-    return replace(
-        frames, positions=poses.positions, quaternions=poses.quaternions, lever_arms=arms
-    )
-
-
-def _per_sensor(
-    array: ArraySettings, name: str, width: int, count: int, path: Path
-) -> Floats | None:
-    values = getattr(array, name)
-    if values is not None and len(values) != width * count:
-        raise MappingError(
-            f"Setting array.{name} describes {len(values) // width} sensors, but {path} has "
-            f"{count}. Give {width * count} numbers."
-        )
-    return None if values is None else np.reshape(values, (count, width))
-
-
-def _check_geometry(
-    columns: Columns, readings: ReadingColumns, is_turned: bool, array: ArraySettings, tally: Tally
-) -> None:
-    path = columns.table.path
-    if readings.count > 1 and array.offsets is None:
-        raise MappingError(
-            f"{path} has {readings.count} sensors, and nothing says where they sit. Set "
-            f"array.offsets to their {3 * readings.count} coordinates, [x0, y0, z0, x1, ...]."
-        )
-    if not is_turned and any((array.offsets or ()) + (array.position or ())):
-        angles = r"yaw|heading|theta|psi|quat|orientation|rot"
-        for name in filter(re.compile(angles, re.IGNORECASE).search, columns.table.header or ()):
-            tally.warn(
-                f"{path}: column {name} is not read, so the array is taken never to turn. "
-                "Give the orientation as qx, qy, qz, qw.",
-                key=f"angles {path}",
-            )

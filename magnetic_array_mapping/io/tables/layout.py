@@ -26,6 +26,8 @@ class Layout:
     width: int
     first_row: int
     """Index of the first line below the header, or of the first row if there is no header."""
+    frame_rate: float | None = None
+    """Where the file states it, and its time column numbers the frames from 1."""
 
 
 def is_comment(line: str) -> bool:
@@ -125,6 +127,7 @@ def _header(
             if is_comment(line) or candidate != delimiter:
                 is_header = known >= 2 and (fits or known == len(names) or candidate == delimiter)
                 is_header &= candidate is not None or fits or known == len(names)  # not prose
+                is_header |= fits and candidate == delimiter and _are_axis_names(names)
             else:
                 is_header = (known >= 2 and (delimiter is not None or 2 * known > len(names))) or (
                     fits and all(kind(name) != "value" for name in names)
@@ -133,6 +136,12 @@ def _header(
             if is_header and (score > best_score or (score == best_score and not known)):
                 best, best_score = (index, names), score
     return best
+
+
+def _are_axis_names(names: list[str]) -> bool:
+    """Names that we do not know are a header all the same, if they end in axes or numbers."""
+    axes = [re.fullmatch(r"(?i)(?:.*[a-z_])?[wxyz\d] ?(?:[(\[].*)?", name) for name in names]
+    return 2 * sum(map(bool, axes)) > len(names) and all(kind(name) != "value" for name in names)
 
 
 def _with_units(header: list[str], below: list[str]) -> list[str] | None:

@@ -10,12 +10,15 @@ from ...arrays import Floats
 from ...errors import MappingError
 from ...limits import MAX_COORDINATE, MAX_GRID_CELLS
 from ...settings import Settings
-from .columns import POSITION, POSITION_NAMES, open_columns
+from .columns import open_columns
+from .headings import POSITION, POSITION_NAMES
+from .naming import Request
 
 
 def read_points(path: Path, settings: Settings | None = None, height: float = 0.0) -> Floats:
     """(n, 3), one for each row: none is ever dropped. `height` is z where the file has none."""
-    with open_columns(path, (settings or Settings()).csv, POSITION_NAMES) as columns:
+    settings = settings or Settings()
+    with open_columns(path, settings.csv, Request.of(settings, POSITION_NAMES)) as columns:
         table = columns.table
         if table.header is None and not columns.indices and table.width in (2, 3):
             columns.assume(list(POSITION[: table.width]))

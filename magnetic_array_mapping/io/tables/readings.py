@@ -9,13 +9,16 @@ import numpy as np
 
 from ...arrays import Floats
 from ...common.tally import Tally
+from ...errors import MappingError
 from ...limits import MAX_SENSORS
 from ...settings import InputSettings
 from ...settings.spec import MICROTESLA_PER_UNIT
-from .columns import READING_NAMES, Columns
-from .times import looks_like_times
+from .columns import Columns
+from .headings import READING_NAMES, foreign_name, own_name, plain_name
+from .times import looks_like_times, numbers
 
 _FACTORS = {unit.lower(): factor for unit, factor in MICROTESLA_PER_UNIT.items()}
+_MOST_TESLA = 0.01  # a field that would saturate any compass
 
 logger = logging.getLogger("magnetic_array_mapping")
 
@@ -28,7 +31,10 @@ class ReadingColumns:
         self.are_vectors = any(match[1] for match in found)
         labels = {match[2] for match in found if match[1] or not self.are_vectors}
         if not labels:
-            raise columns.error("has no readings: bx, by, bz or b, or bx0, by0, bz0 and so on")
+            error = columns.error("has no readings: bx, by, bz or b, or bx0, by0, bz0 and so on")
+            if {"t", "x", "y", "z"} == columns.indices.keys():
+                raise MappingError(f"{error} If x, y, z are the readings, set pose.file.")
+            raise error
         if "" in labels and len(labels) > 1:
             raise columns.error("has both numbered and unnumbered readings", "Remove one kind.")
         if len(labels) > MAX_SENSORS:
@@ -52,8 +58,16 @@ class ReadingColumns:
         readings[~np.isfinite(readings)] = np.nan
         return readings.reshape(len(values), self.count, 3) if self.are_vectors else readings
 
+    def _are_tesla(self, columns: Columns) -> bool:
+        """A ROS message holds tesla, unless its driver ignores that and gives larger numbers."""
+        foreign = foreign_name(columns.heading(self.names[0]))
+        if foreign is None or foreign.source is None:
+            return False
+        sizes = np.abs(numbers(columns.table.top_cells([columns.indices[n] for n in self.names])))
+        return bool(2 * np.sum(sizes > _MOST_TESLA) <= len(sizes))
+
     def _factor(self, columns: Columns, settings: InputSettings, tally: Tally) -> float:
-        given = settings.microtesla_per_unit("uT")
+        given = settings.microtesla_per_unit("T" if self._are_tesla(columns) else "uT")
         units = {unit for name in self.names if (unit := columns.unit(name))}
         stated = {_FACTORS[unit] for unit in units if unit in _FACTORS}
         if len(stated) > 1:
@@ -70,16 +84,40 @@ class ReadingColumns:
         return stated.pop()
 
 
+def assume_named_axes(columns: Columns, any_name: bool) -> None:
+    """In a table that is not read for poses, x, y and z are the readings if nothing else is.
+
+    With `any_name`, so are the only three columns whose names differ in nothing but those letters.
+    """
+    if _has_readings(columns):
+        return
+    triples: dict[tuple[str, str], dict[str, int]] = {}
+    for index, heading in enumerate(columns.table.header or ()):
+        name = plain_name(heading)
+        for axis in re.finditer("[xyz]", name):
+            around = name[: axis.start()], name[axis.end() :]
+            if any_name or not any(around):
+                triples.setdefault(around, {})[f"b{axis[0]}"] = index
+    whole = [triple for triple in triples.values() if len(triple) == 3]
+    if len(whole) == 1:
+        columns.indices |= whole[0]
+
+
+def _has_readings(columns: Columns) -> bool:
+    return any(re.fullmatch(READING_NAMES, name) for name in columns.indices)
+
+
 def assume_bare_vectors(columns: Columns) -> None:
     """Takes a table that holds nothing but vectors, perhaps after a time, to be readings."""
     table = columns.table
-    if any(re.fullmatch(READING_NAMES, name) for name in columns.indices) or table.width < 3:
+    if _has_readings(columns) or table.width < 3:
         return
-    is_timed = "t" in columns.indices or looks_like_times(table.top_cells([0]))
+    times = [index for index, heading in enumerate(table.header or ()) if own_name(heading) == "t"]
+    is_timed = bool(times) or looks_like_times(table.top_cells([0]))
     is_one_sensor = table.width == 3 + is_timed
     if table.width % 3 != is_timed or not (table.header is None or is_one_sensor):
         return
-    if columns.indices.get("t", 0) == 0:
+    if not any(times):
         names = [f"b{axis}{sensor}" for sensor in range(table.width // 3) for axis in "xyz"]
         columns.assume(["t"] * is_timed + names)
         logger.info(

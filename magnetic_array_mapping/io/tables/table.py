@@ -12,6 +12,7 @@ from ...errors import MappingError
 from ...settings import CsvSettings
 from ..text import line_blocks, open_text
 from . import cells
+from .exports import restated
 from .layout import MAX_COLUMNS, find_layout, is_blank, is_comment
 from .rows import Chunk, RowReader
 
@@ -44,7 +45,10 @@ class Table:
         if not head:
             extent = "" if next(blocks, None) is None else " at its top"
             raise MappingError(f"{path} is empty{extent}. Check that it is the right file.")
-        self._layout = layout = find_layout(head, is_known)
+        try:
+            self._layout = layout = restated(head, find_layout(head, is_known))
+        except MappingError as error:
+            raise MappingError(f"{path}: {error}") from None
         if layout.width > MAX_COLUMNS:
             raise MappingError(
                 f"{path} has more than the limit of {MAX_COLUMNS:,} columns. "
@@ -52,6 +56,7 @@ class Table:
             )
         self.path, self.header = path, layout.header
         self.width, self.delimiter = layout.width, layout.delimiter
+        self.frame_rate = layout.frame_rate
         self.date_column: int | None = None
         self._given_decimal = {"point": ".", "comma": ","}.get(settings.decimal or "")
         self._blocks = itertools.chain(first_blocks, blocks)
