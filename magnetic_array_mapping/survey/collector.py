@@ -16,6 +16,7 @@ from ..poses.covariance import at_lever_arm, usable_covariances
 from ..poses.frames import Frames
 from .keyframes import Keyframes, KeyframeSelector, planar_variances
 from .readings import magnitudes, unit_advice, vectors
+from .stretches import Stretches
 
 if TYPE_CHECKING:
     from ..calibration.correction import Calibration
@@ -30,8 +31,10 @@ class Collector:
         keyframe = settings.keyframe
         self._selector = KeyframeSelector(keyframe.distance, keyframe.max_per_place, tally)
         self._table: GrowingTable[Keyframes] | None = None
+        self._stretches = Stretches(tally)
         self._starts_recording = True
         self._first_medians: list[float] = []
+        self._unit_advice: str | None = None
         self.frame_id: str | None = None
         self.frame_count = self.keyframe_count = self.reading_count = 0
 
@@ -39,6 +42,11 @@ class Collector:
         self._append(keyframes)
         self._selector.remember(keyframes.positions)
         self.frame_id, self.frame_count = frame_id, frame_count
+
+    @property
+    def revision(self) -> int:
+        """Grows when `keyframes` has given earlier ones a new place, after a jump of the pose."""
+        return self._stretches.revision
 
     def keyframes(self) -> Keyframes:
         if self._table is None:
@@ -48,14 +56,13 @@ class Collector:
                 for reason, count in reasons.items()
             ]
             dropped = f" Dropped: {', '.join(counts)}." if counts else ""
-            raise MappingError(
-                f"There is no reading with a pose to map.{dropped} Check the input, input.unit "
-                "and the pose settings."
-            )
-        return self._table.view()
+            advice = self._unit_advice or "Check the input, input.unit and the pose settings."
+            raise MappingError(f"There is no reading with a pose to map.{dropped} {advice}")
+        return self._stretches.placed(self._table.view())
 
     def add(self, frames: Frames) -> None:
         self._check(frames)
+        self._stretches.add(self.keyframe_count, frames.jumps)
         if frames.starts_recording:
             self._starts_recording = True
             self._selector.restart()
@@ -173,9 +180,10 @@ class Collector:
             if len(frame):
                 self._first_medians.append(float(np.median(frame)))
                 if len(self._first_medians) == _FRAMES_TO_JUDGE_UNIT:
-                    advice = unit_advice(float(np.median(self._first_medians)), microtesla_per_unit)
-                    if advice:
-                        self._tally.warn(advice, key="unit")
+                    median = float(np.median(self._first_medians))
+                    self._unit_advice = unit_advice(median, microtesla_per_unit)
+                    if self._unit_advice:
+                        self._tally.warn(self._unit_advice, key="unit")
 
 
 def _unit_quaternions(frames: Frames) -> tuple[Floats, Bools]:

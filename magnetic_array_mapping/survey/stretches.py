@@ -1,0 +1,201 @@
+"""Decides where the keyframes from before a jump of the pose belong.
+
+The jumps cut a recording into stretches, and the last stretch is trusted. An earlier one may have
+been wrong, as before a "2D Pose Estimate", or right, as before a loop closure or before the robot
+was carried off. Where it crosses trusted ground, its readings tell which.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Bools, Floats
+from ..common.tally import Tally
+from ..poses.batch import SECOND, Poses, rotate_covariances
+from ..poses.jumps import LEAST_SIZE, LEAST_TURN, Jump
+from .keyframes import Keyframes
+
+Fate = Literal["kept", "moved", "left_out"]
+
+_NEAR = 0.12  # metres within which two readings should agree: well inside any length scale indoors
+_LEAST_PAIRS = 10  # two or three crossings
+_LEAST_TRUSTED = 50  # keyframes; fewer may be a glitch
+_AGREEMENT = 0.4  # the pairs' differences over their spread, which is 1 for unrelated places
+_DRIFT = 0.03  # metres a metre: a smaller jump only takes out the drift of the stretch before it
+_MOST_TIMES = 5  # that a warning lists
+_WORDS: dict[Fate, str] = {
+    "moved": "are moved, so that their odometry joins the poses after it",
+    "left_out": "are left out, as neither odometry nor their readings show where they belong",
+}
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start: int
+    stop: int
+    jump: Jump
+    """The one that ends it."""
+    fate: Fate
+    correction: Poses
+
+
+class Stretches:
+    """Keeps the jumps of a growing table of keyframes, which itself stays as it was measured."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._jumps: dict[int, list[Jump]] = {}
+        self._changes: list[tuple[int, int, Fate, bytes]] = []
+        self.revision = 0
+        """Grows whenever `placed` gives earlier keyframes another place than it did before."""
+
+    def add(self, row: int, jumps: Sequence[Jump]) -> None:
+        """`row` is the number of keyframes that came before these jumps."""
+        for jump in jumps if row else ():
+            # A batch that is cut into parts repeats its jumps with each.
+            if not any(jump is known for each in self._jumps.values() for known in each):
+                self._jumps.setdefault(row, []).append(jump)
+
+    def placed(self, keyframes: Keyframes) -> Keyframes:
+        """The same rows. Those that are left out have no reading present."""
+        if not self._jumps:
+            return keyframes
+        stretches = _judge(keyframes, self._jumps)
+        changed = [each for each in stretches if each.fate != "kept"]
+        changes = [(s.start, s.stop, s.fate, s.correction.positions.tobytes()) for s in changed]
+        self.revision += changes != self._changes
+        self._changes = changes
+        self._report(changed)
+        return _applied(keyframes, stretches)
+
+    def _report(self, stretches: list[Stretch]) -> None:
+        for fate, words in _WORDS.items():
+            own = [each for each in reversed(stretches) if each.fate == fate]
+            count = sum(each.stop - each.start for each in own)
+            times = ", ".join(f"{each.jump.stop / SECOND:.2f}" for each in own[:_MOST_TIMES])
+            if fate == "left_out":
+                self._tally.recount("frames", "before_pose_jump", count)
+            if own:
+                text = f"The {count} keyframes before the pose's jump at {times} s {words}."
+                self._tally.warn(text, f"stretches {fate}")
+            else:
+                self._tally.withdraw(f"stretches {fate}")
+
+
+def _judge(keyframes: Keyframes, jumps: dict[int, list[Jump]]) -> list[Stretch]:
+    """From the last to the first, as each stretch hangs on the one after it."""
+    edges = np.unique([0, *np.flatnonzero(keyframes.starts), *jumps])
+    spans = [(int(edges[np.searchsorted(edges, row) - 1]), row) for row in sorted(jumps)]
+    ground = _Ground(keyframes, spans)
+    stretches: list[Stretch] = []
+    onward, has_odometry = Poses.identity(1), True
+    for start, stop in reversed(spans):
+        if not stretches or stretches[-1].start != stop or stretches[-1].fate == "kept":
+            onward, has_odometry = Poses.identity(1), True
+        for jump in reversed(jumps[stop]):
+            onward, has_odometry = onward @ jump.correction, has_odometry and jump.has_odometry
+        fate = _fate(ground, slice(start, stop), onward, has_odometry)
+        stretches.append(Stretch(start, stop, jumps[stop][0], fate, onward))
+        if fate != "left_out":
+            ground.trust(slice(start, stop), onward if fate == "moved" else None)
+    return stretches
+
+
+def _fate(ground: _Ground, rows: slice, correction: Poses, has_odometry: bool) -> Fate:
+    places = ground.places[rows]
+    moved = _moved(places, correction)
+    size = float(np.linalg.norm(moved[-1] - places[-1]))
+    is_turned = Rotation.from_quat(correction.quaternions).magnitude()[0] > LEAST_TURN
+    if size < LEAST_SIZE and not is_turned:
+        return "kept"  # a later jump has undone this one
+    options: dict[Fate, Floats] = {"moved": moved} if has_odometry else {}
+    options["kept"] = places
+    verdicts = {fate: ground.compare(rows, each) for fate, each in options.items()}
+    if confirmed := {fate: each.misfit for fate, each in verdicts.items() if each.confirms}:
+        return min(confirmed, key=confirmed.__getitem__)
+
+    travel = float(np.linalg.norm(np.diff(places, axis=0), axis=1).sum())
+    order: list[Fate] = list(options)
+    if size < _DRIFT * travel and not is_turned:
+        order.reverse()
+    elif len(places) < ground.count:
+        order.remove("kept")  # it is in doubt, and the smaller part of the map
+    return next((fate for fate in order if not verdicts[fate].contradicts), "left_out")
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    misfit: float = 0.0
+    confirms: bool = False
+    contradicts: bool = False
+
+
+class _Ground:
+    """The keyframes that are trusted so far, each as one magnitude at one place."""
+
+    def __init__(self, keyframes: Keyframes, doubted: list[tuple[int, int]]) -> None:
+        shares = keyframes.present / np.maximum(keyframes.present.sum(axis=1, keepdims=True), 1)
+        centres = np.einsum("nm,nmk->nk", shares, keyframes.offsets)
+        turns = Rotation.from_quat(np.array(keyframes.quaternions))
+        self.places = keyframes.positions + turns.apply(centres)
+        self._values = np.einsum("nm,nm->n", shares, keyframes.magnitudes)
+        self._is_trusted: Bools = np.ones(len(keyframes), bool)
+        for start, stop in doubted:
+            self._is_trusted[start:stop] = False
+        self._tree: cKDTree | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self._is_trusted.sum())
+
+    def trust(self, rows: slice, correction: Poses | None) -> None:
+        if correction is not None:
+            self.places[rows] = _moved(self.places[rows], correction)
+        self._is_trusted[rows], self._tree = True, None
+
+    def compare(self, rows: slice, places: Floats) -> _Verdict:
+        if self.count < _LEAST_TRUSTED:
+            return _Verdict()
+        if self._tree is None:
+            self._tree = cKDTree(self.places[self._is_trusted])
+        distances, nearest = self._tree.query(places, distance_upper_bound=_NEAR)
+        is_paired = np.isfinite(distances)
+        if is_paired.sum() < _LEAST_PAIRS:
+            return _Verdict()
+        own = self._values[rows][is_paired]
+        theirs = self._values[self._is_trusted][nearest[is_paired]]
+        misfit = float(np.abs(own - theirs).mean())
+        confirms = misfit < _AGREEMENT * np.sqrt(own.var() + theirs.var())
+        # Pairs on even ground differ by as much as they vary, and yet contradict nothing.
+        contradicts = not confirms and misfit > _AGREEMENT * self._values.std()
+        return _Verdict(misfit, bool(confirms), bool(contradicts))
+
+
+def _moved(places: Floats, correction: Poses) -> Floats:
+    turn = Rotation.from_quat(correction.quaternions[0])
+    return np.asarray(turn.apply(np.array(places)) + correction.positions)
+
+
+def _applied(keyframes: Keyframes, stretches: list[Stretch]) -> Keyframes:
+    names = ["positions", "quaternions", "present", "starts"]
+    names += [name for name, array in keyframes.arrays().items() if array.shape[1:] == (6, 6)]
+    new = {name: getattr(keyframes, name).copy() for name in names}
+    for stretch in stretches:
+        rows, count = slice(stretch.start, stretch.stop), stretch.stop - stretch.start
+        if stretch.fate == "moved":
+            turns = np.repeat(stretch.correction.quaternions, count, axis=0)
+            turned = Rotation.from_quat(turns) * Rotation.from_quat(new["quaternions"][rows])
+            new["positions"][rows] = _moved(new["positions"][rows], stretch.correction)
+            new["quaternions"][rows] = turned.as_quat()
+            for name in names[4:]:
+                new[name][rows] = rotate_covariances(new[name][rows], turns)
+        else:
+            new["starts"][stretch.stop : stretch.stop + 1] = True  # the path is broken here
+            new["present"][rows] &= stretch.fate == "kept"
+    return replace(keyframes, **new)
