@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import groupby
 from os import PathLike
 from os.path import expanduser
@@ -13,6 +12,7 @@ from ..common.tally import Tally
 from ..errors import MappingError
 from ..poses.frames import Frames
 from ..settings import Settings
+from ..survey.plausibility import SurveyMonitor
 from .bags import is_bag, read_bags
 from .tables.csv_survey import read_csv_survey
 
@@ -34,9 +34,21 @@ def read_inputs(
     if len(unique) < len(found):
         tally.warn("An input is given twice; it is read once.")
     for are_bags, group in groupby(unique, key=is_bag):
-        if are_bags:
-            yield from read_bags(list(group), settings, tally, need_poses)
-            continue
-        for path in group:
-            for index, frames in enumerate(read_csv_survey(path, settings, tally, need_poses)):
-                yield frames if index else replace(frames, starts_recording=True)
+        for sources in [list(group)] if are_bags else [[path] for path in group]:
+            if are_bags:
+                batches = read_bags(sources, settings, tally, need_poses)
+            else:
+                batches = read_csv_survey(sources[0], settings, tally, need_poses)
+            name = str(sources[0]) + " and others" * (len(sources) > 1)
+            yield from checked(batches, settings, tally, name) if need_poses else batches
+
+
+def checked(
+    batches: Iterable[Frames], settings: Settings, tally: Tally, name: str
+) -> Iterator[Frames]:
+    """The same batches. At their end, a survey that cannot be real is warned of or refused."""
+    monitor = SurveyMonitor(settings, tally, name)
+    for frames in batches:
+        monitor.add(frames)
+        yield frames
+    monitor.check()

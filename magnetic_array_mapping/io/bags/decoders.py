@@ -17,6 +17,8 @@ from .storage import MAX_CHUNK_BYTES, ZSTD_MAGIC, Topic, decompressor
 Decoder = Callable[[bytes], Any]
 """Returns None for bytes that are not a message of the topic's type."""
 
+ENCODINGS = ("cdr", "ros1")
+
 _IDL_SEPARATOR = "=" * 80 + "\nIDL: "
 _STAMP = struct.Struct("<iI")
 
@@ -26,7 +28,17 @@ class _Stamp(NamedTuple):
     nanosec: int
 
 
+def check_encoding(topic: Topic) -> None:
+    if topic.encoding not in ENCODINGS:
+        raise MappingError(
+            f"The messages on {topic.name} have the encoding '{topic.encoding}', and only ROS's "
+            "own (cdr and ros1) can be read. Record with ros2 bag record, or export the readings "
+            "and the poses as CSV."
+        )
+
+
 def decoder_for(topic: Topic) -> Decoder:
+    check_encoding(topic)
     store = _store(topic.type_name, topic.encoding, topic.definition)
     if store is None:
         raise MappingError(
@@ -39,9 +51,11 @@ def decoder_for(topic: Topic) -> Decoder:
         deserialize = _RepeatedClouds(deserialize)
 
     def decode(data: bytes) -> Any:
+        # A bag may be compressed message by message.
+        unpacker = decompressor("zstd") if is_cdr and data[:4] == ZSTD_MAGIC else None
         try:
-            if is_cdr and data[:4] == ZSTD_MAGIC:  # a bag compressed message by message
-                data = decompressor("zstd").decompress(data, MAX_CHUNK_BYTES)
+            if unpacker is not None:
+                data = unpacker.decompress(data, MAX_CHUNK_BYTES)
             return deserialize(data, type_name)
         except Exception:  # generated code raises whatever the bad bytes lead to
             return None
@@ -109,7 +123,7 @@ def _members(types: Any, type_name: str) -> Iterator[tuple[str, str]]:
 def _store(type_name: str, encoding: str, definition: str) -> Any:
     from rosbags.typesys import Stores, get_typestore
 
-    if encoding not in ("cdr", "ros1"):
+    if encoding not in ENCODINGS:
         return None
     if type_name in TF_TYPES:
         definition = "geometry_msgs/TransformStamped[] transforms"

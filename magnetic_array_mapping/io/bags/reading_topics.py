@@ -9,11 +9,12 @@ from ...settings import InputSettings
 from ...survey.grouping import natural_key
 from ..messages import standard as messages
 from ..messages.array_cloud import is_array_cloud
-from .decoders import nested_field_paths
+from .decoders import ENCODINGS, check_encoding, nested_field_paths
 from .recording import Recording
 from .storage import Topic
 
 _DEFAULT_TOPIC = "mag_array"
+_TYPES = (*messages.READING_TYPES, messages.VECTOR_TYPE)
 
 
 def names_of(topics: Iterable[Topic]) -> list[str]:
@@ -60,7 +61,8 @@ def choose_reading_topics(recording: Recording, inputs: InputSettings) -> dict[T
     else:
         topics = _only_fitting(recording, inputs)
     for topic in topics:
-        if not inputs.field and topic.type_name not in messages.READING_TYPES:
+        check_encoding(topic)
+        if not inputs.field and topic.type_name not in _TYPES:
             raise MappingError(
                 f"{topic.name} carries {topic.type_name}, which is not a type of readings. "
                 f"{_nested_advice([topic]) or 'Set input.field to the readings inside it.'}"
@@ -71,24 +73,31 @@ def choose_reading_topics(recording: Recording, inputs: InputSettings) -> dict[T
 def _only_fitting(recording: Recording, inputs: InputSettings) -> list[Topic]:
     fitting = _fitting(recording, inputs)
     default = [topic for topic in matching(recording, _DEFAULT_TOPIC) if topic in fitting]
-    # Any array of floats may be meant for something else, so these come last.
-    topics = (
-        default or [t for t in fitting if t.type_name not in messages.MULTI_ARRAY_TYPES] or fitting
-    )
+    # Any vector or array of floats may be meant for something else, so these come last.
+    vectors = [
+        t for t in fitting if t.type_name == messages.VECTOR_TYPE and "mag" in t.name.lower()
+    ]
+    arrays = [t for t in fitting if t.type_name in messages.MULTI_ARRAY_TYPES]
+    others = [t for t in fitting if t.type_name != messages.VECTOR_TYPE and t not in arrays]
+    topics = default or others or vectors or (fitting if inputs.field else arrays)
     if len(names_of(topics)) == 1:
         return topics
     if topics:
         advice = "Choose one with --set input.topic=NAME"
-        fields = names_of(topic for topic in topics if topic.type_name == messages.FIELD_TYPE)
+        fields = names_of(topic for topic in topics if topic.type_name in messages.SENSOR_TYPES)
         if len(fields) > 1:
             advice += f", or if each is one sensor, --set 'input.topics=[{', '.join(fields)}]'"
         raise MappingError(
             f"{recording.name} has several topics of readings: {listing(fitting)}. {advice}."
         )
+    if not any(topic.encoding in ENCODINGS for topic in recording.topics()):
+        check_encoding(recording.topics()[0])
     wanted = "PointCloud2 with bx by bz, MagneticField, or Float32/64MultiArray"
     if inputs.field:
         wanted = f"with a MagneticField at {inputs.field}"
     advice = _nested_advice(recording.topics()) or f"It has: {listing(recording.topics())}."
+    if fitting:
+        advice += f" If {fitting[0].name} holds them, use --set input.topic={fitting[0].name}."
     raise MappingError(f"{recording.name} has no topic of readings ({wanted}). {advice}")
 
 
@@ -104,7 +113,7 @@ def _fitting(recording: Recording, inputs: InputSettings) -> list[Topic]:
             return False
         return True
 
-    return list(filter(fits, recording.topics(None if inputs.field else messages.READING_TYPES)))
+    return list(filter(fits, recording.topics(None if inputs.field else _TYPES)))
 
 
 def _nested_advice(topics: list[Topic]) -> str:

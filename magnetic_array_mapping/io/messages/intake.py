@@ -27,10 +27,10 @@ from .reading_forms import MultiArrayForm, ReadingForm
 from .standard import (
     CLOUD_TYPE,
     COVARIANCE_TYPES,
-    FIELD_TYPE,
     MULTI_ARRAY_TYPES,
     POSE_TYPES,
     READING_TYPES,
+    SENSOR_TYPES,
     decode_pose,
 )
 
@@ -266,7 +266,7 @@ class Intake:
 
 
 def _form_for(type_name: str, settings: Settings) -> type[ReadingForm]:
-    if settings.input.field or type_name == FIELD_TYPE:
+    if settings.input.field or type_name in SENSOR_TYPES:
         return FieldForm
     if settings.input.topics:
         raise MappingError(f"input.topics takes MagneticField topics, not {type_name}.")

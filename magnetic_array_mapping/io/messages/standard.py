@@ -15,6 +15,8 @@ from ...poses.transforms import TransformTree
 
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 FIELD_TYPE = "sensor_msgs/msg/MagneticField"
+VECTOR_TYPE = "geometry_msgs/msg/Vector3Stamped"  # what older drivers publish, and much else
+SENSOR_TYPES = (FIELD_TYPE, VECTOR_TYPE)
 MULTI_ARRAY_TYPES = ("std_msgs/msg/Float32MultiArray", "std_msgs/msg/Float64MultiArray")
 READING_TYPES = (CLOUD_TYPE, FIELD_TYPE, *MULTI_ARRAY_TYPES)
 COVARIANCE_TYPES = ("nav_msgs/msg/Odometry", "geometry_msgs/msg/PoseWithCovarianceStamped")
@@ -78,7 +80,8 @@ def add_transform(
 
 
 def decode_field(message: Any) -> FieldSample:
-    vector, header = message.magnetic_field, message.header
+    """A MagneticField, or a Vector3Stamped."""
+    header, vector = message.header, getattr(message, "magnetic_field", None) or message.vector
     return stamp_of(header), frame_of(header), (vector.x, vector.y, vector.z)
 
 

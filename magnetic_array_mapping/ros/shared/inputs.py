@@ -13,11 +13,12 @@ from rclpy.node import Node
 from ...common.tally import Tally
 from ...errors import MappingError
 from ...io.messages.intake import COVARIANCE_TYPES, POSE_TYPES, READING_TYPES, Intake
-from ...io.messages.standard import FIELD_TYPE
+from ...io.messages.standard import SENSOR_TYPES, VECTOR_TYPE
 from ...poses.frames import Frames
 from ...poses.locator import uses_pose_topic
 from ...poses.transforms import TransformTree
 from ...settings import Settings
+from ...survey.plausibility import SurveyMonitor
 from .subscriptions import Topic
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Inputs:
         pose = self._settings.pose
         self._tree = TransformTree(pose.max_gap, tally, pose.metres_per_unit)
         self.intake = Intake(self._settings, tally, self._tree)
+        self._monitor = SurveyMonitor(self._settings, tally, "The survey so far", live=True)
         self.poses_received = 0
         if self._tf is not None:
             self._tf.move_to(self._tree)
@@ -63,6 +65,8 @@ class Inputs:
     def pop(self, flush: bool = False) -> list[Frames]:
         """The frames whose pose has come. They wait in ROS time, so a paused replay loses none."""
         batches = self.intake.pop(None if flush else self._last_time)
+        for frames in batches:
+            self._monitor.add(frames)
         up_axis = self._settings.pose.up_axis
         if batches and self._tf is not None and up_axis != "z":
             self._tf.publish_z_up(batches[0].frame_id, up_axis)
@@ -94,7 +98,8 @@ class Inputs:
 
     def _reading_topics(self) -> list[Topic]:
         inputs = self._settings.input
-        types = None if inputs.field else (FIELD_TYPE,) if inputs.topics else READING_TYPES
+        standard = SENSOR_TYPES if inputs.topics else (*READING_TYPES, VECTOR_TYPE)
+        types = None if inputs.field else standard
         return [
             Topic(self._node, name, types, partial(self._add_reading, name))
             for name in dict.fromkeys(inputs.topics or [inputs.topic or "mag_array"])

@@ -1,0 +1,5 @@
+"""Asks whether a survey is physically plausible, and names the setting that would make it so."""
+
+from .monitor import SurveyMonitor
+
+__all__ = ["SurveyMonitor"]
