@@ -8,14 +8,14 @@ import shutil
 import sqlite3
 import tempfile
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from pathlib import Path
 
+from ...common.progress import Progress
 from ...common.tally import Tally
 from ...errors import MappingError
 from ...survey.grouping import natural_key
-from . import mcap_scan, ros1, sqlite_scan
-from .ros2 import Ros2Storage
+from . import mcap, ros1, sqlite_scan
+from .sqlite import SqliteStorage
 from .storage import ZSTD_MAGIC, Storage, decompressor
 
 _BAG_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
@@ -30,9 +30,7 @@ def is_bag(path: str | os.PathLike[str]) -> bool:
         return (path / _METADATA).is_file() or bool(_files_in(path))
     if _BAG_NAME.fullmatch(path.name) or path.name == _METADATA:
         return True
-    return path.is_file() and _head(path).startswith(
-        (mcap_scan.MAGIC, b"#ROSBAG", sqlite_scan.MAGIC)
-    )
+    return path.is_file() and _head(path).startswith((mcap.MAGIC, b"#ROSBAG", sqlite_scan.MAGIC))
 
 
 def bag_files(path: Path, tally: Tally) -> list[Path]:
@@ -76,14 +74,10 @@ def open_storage(path: Path, tally: Tally, stack: ExitStack) -> Storage | None:
     head = _head(file)
     if head.startswith(ros1.MAGIC):
         return ros1.Ros1Storage(file, on_damage)
-    if head.startswith(mcap_scan.MAGIC):
-        return Ros2Storage(file, partial(mcap_scan.ScannedMcap, file, on_damage), stack)
+    if head.startswith(mcap.MAGIC):
+        return mcap.McapStorage(file, on_damage)
     if head.startswith(sqlite_scan.MAGIC):
-        file = _with_write_ahead_log(file, tally, stack)
-        if re.search("[#?%]", str(file)):  # rosbags opens it by a URI that it does not escape
-            (link := _scratch(stack) / "bag.db3").symlink_to(file.resolve())
-            file = link
-        return Ros2Storage(file, partial(sqlite_scan.ScannedSqlite, file, on_damage), stack)
+        return SqliteStorage(_with_write_ahead_log(file, tally, stack), on_damage, stack)
     if len(head) < len(sqlite_scan.MAGIC) or not any(head):
         on_damage()
         return None
@@ -111,8 +105,10 @@ def _scratch(stack: ExitStack) -> Path:
 def _unpack(source: Path, target: Path) -> bool:
     """Whether the whole of `source` could be unpacked."""
     unpacker = decompressor("zstd")
+    progress, size = Progress(f"Unpacking {source}"), source.stat().st_size
     with source.open("rb") as packed, target.open("wb") as plain:
         while True:
+            progress.update(packed.tell(), size)
             if unpacker.eof:  # another zstd frame may follow
                 data = unpacker.unused_data or packed.read(_BLOCK)
                 if not data:

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import heapq
 import os
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from importlib import metadata
 from importlib.util import find_spec
-from itertools import chain, islice
-from operator import itemgetter
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ...common.progress import Progress
 from ...common.tally import Tally
 from ...errors import MappingError
 from ...poses.batch import SECOND
+from ...survey.grouping import natural_key
 from ..messages.standard import POSE_TYPES, READING_TYPES, TF_TYPES
+from .blocks import Block, merged
 from .decoders import decoder_for
 from .files import bag_files, open_storage
-from .storage import Record, Storage, Topic
+from .storage import INSTALL_ROSBAGS, LEAST_ROSBAGS, Record, Storage, Topic
 
 _SPLIT_PAUSE = SECOND  # the longest silence between two parts of a split recording
 _INCIDENTAL = re.compile(r"(tf_static|rosout|rosout_agg|clock|parameter_events|write_split)$")
@@ -38,17 +40,22 @@ class Recording:
         """Those that have messages, by name."""
         return sorted(t for t in self.counts if type_names is None or t.type_name in type_names)
 
+    def blocks(self, topics: Sequence[Topic]) -> Iterator[Block]:
+        """In order of log time, with each topic's index in `topics` as its channel."""
+        storages = [each for each in self.storages if any(each.counts[t] for t in topics)]
+        progress = Progress(f"Reading {self.name}")
+        done, total = 0, sum(self.counts[topic] for topic in topics)
+        for block in merged((storage.start, storage.blocks(topics)) for storage in storages):
+            yield block
+            done += len(block)
+            progress.update(done, total)
+
     def records(self, topics: Collection[Topic]) -> Iterator[Record]:
-        """In order of log time. Only files that overlap in time are read at once."""
-        runs: list[list[Storage]] = []
-        for storage in self.storages:
-            if any(storage.counts[topic] for topic in topics):
-                run = next((run for run in runs if run[-1].end <= storage.start + 1), None)
-                if run is None:
-                    runs.append(run := [])
-                run.append(storage)
-        streams = [chain.from_iterable(each.records(topics) for each in run) for run in runs]
-        return streams[0] if len(streams) == 1 else heapq.merge(*streams, key=itemgetter(0))
+        """The same, a message at a time."""
+        listed = list(topics)
+        for block in self.blocks(listed):
+            for time, channel, data in block.messages():
+                yield time, listed[channel], data
 
     def messages(self, topics: Collection[Topic]) -> Iterator[tuple[int, Any]]:
         """Log time and message, for a look ahead: what cannot be decoded is passed over."""
@@ -95,8 +102,7 @@ def open_recordings(
     paths: Iterable[str | os.PathLike[str]], tally: Tally
 ) -> Iterator[list[Recording]]:
     """The recordings that the bags make, in order of their starts."""
-    if find_spec("rosbags") is None:
-        raise MappingError("Reading bags needs the rosbags package: pip install rosbags")
+    _check_rosbags()
     with ExitStack() as stack:
         opened: set[Path] = set()
         parts = []
@@ -114,6 +120,20 @@ def open_recordings(
                 "The bag holds no readable messages. Check how it was recorded or copied."
             )
         yield recordings
+
+
+def _check_rosbags() -> None:
+    if find_spec("rosbags") is None:
+        raise MappingError(f"Reading bags needs the rosbags package: {INSTALL_ROSBAGS}")
+    try:
+        version = metadata.version("rosbags")
+    except metadata.PackageNotFoundError:
+        return  # a copy on the path, which says nothing of its age
+    if natural_key(version) < natural_key(LEAST_ROSBAGS):
+        raise MappingError(
+            f"Reading bags needs rosbags {LEAST_ROSBAGS} or later, and {version} is installed: "
+            f"{INSTALL_ROSBAGS}"
+        )
 
 
 def _open_bag(path: Path, opened: set[Path], tally: Tally, stack: ExitStack) -> list[Recording]:

@@ -12,15 +12,22 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from ...arrays import Ints
+from ...common.progress import Progress
 from ...errors import MappingError
 from ...poses.batch import SECOND
-from .storage import MAX_CHUNK_BYTES, ChunkedStorage, Record, Topic
+from .blocks import Block, values_at
+from .storage import MAX_CHUNK_BYTES, ChunkedStorage, Topic
 
 MAGIC = b"#ROSBAG V2.0\n"
-_MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = b"\x02", b"\x05", b"\x06", b"\x07"
+_CHUNK, _CHUNK_INFO, _CONNECTION = b"\x05", b"\x06", b"\x07"
 _LENGTH = struct.Struct("<I").unpack_from
 _PAIR = struct.Struct("<II")
 _DAMAGE = (struct.error, KeyError, ValueError)
+_MESSAGE_HEADER = 38  # bytes of the fields op, conn and time, in whichever order
+_FIELD_PLACES = (0, 8, 13, 17, 21, 25)  # where conn or time may begin: they take 13 and 17, op 8
 
 Fields = dict[bytes, bytes]
 
@@ -28,7 +35,6 @@ Fields = dict[bytes, bytes]
 class Ros1Storage(ChunkedStorage):
     def __init__(self, path: Path, on_damage: Callable[[], None]) -> None:
         super().__init__(path, on_damage)
-        self._connections: dict[bytes, Topic] = {}
         try:
             header, start, size = self._record_at(len(MAGIC))
         except _DAMAGE:
@@ -62,8 +68,8 @@ class Ros1Storage(ChunkedStorage):
                 self._connect(header, data)
             elif header[b"op"] == _CHUNK_INFO:
                 counts: Counter[Topic] = Counter()
-                for connection, count in struct.iter_unpack("<4sI", data):
-                    counts[self._connections[connection]] += count
+                for connection, count in struct.iter_unpack("<II", data):
+                    counts[self.topics[connection]] += count
                 load = partial(self._load, *struct.unpack("<Q", header[b"chunk_pos"]))
                 chunks.append(
                     (load, counts, _time(header[b"start_time"]), _time(header[b"end_time"]))
@@ -75,7 +81,9 @@ class Ros1Storage(ChunkedStorage):
                 self.add(*chunk)
 
     def _scan_from(self, offset: int) -> None:
+        progress, total = Progress(f"Scanning {self.path}"), self.path.stat().st_size
         while True:
+            progress.update(offset, total)
             try:
                 header, start, size = self._record_at(offset)
             except _DAMAGE:
@@ -86,22 +94,38 @@ class Ros1Storage(ChunkedStorage):
                     return
             offset = start + size
 
-    def _load(self, offset: int) -> list[Record]:
-        records: list[Record] = []
+    def _load(self, offset: int) -> Block:
+        content = b""
+        heads: list[int] = []
         try:
             chunk, start, size = self._record_at(offset)
             # A chunk's size is filled in when it is closed; one left open runs to the end.
             packed = self.read(start, size or MAX_CHUNK_BYTES)
-            for header, data in _records(self.unpack(packed, chunk[b"compression"].decode())):
-                if header[b"op"] == _CONNECTION:
-                    self._connect(header, data)
-                elif header[b"op"] == _MESSAGE and (
-                    topic := self._connections.get(header[b"conn"])
-                ):
-                    records.append((_time(header[b"time"]), topic, data))
+            content = self.unpack(packed, chunk[b"compression"].decode())
+            self._walk(content, heads)
         except _DAMAGE:
             self.on_damage()
-        return records
+        block = _messages(content, np.array(heads, np.int64))
+        if len(block) < len(heads):
+            self.on_damage()
+        return block
+
+    def _walk(self, data: bytes, messages: list[int]) -> None:
+        """Notes where each message's record begins."""
+        offset, end = 0, len(data)
+        sizes, note = struct.Struct(f"<I{_MESSAGE_HEADER}xI").unpack_from, messages.append
+        while offset < end:
+            length, size = sizes(data, offset)
+            if length != _MESSAGE_HEADER or data.find(b"time=", offset, offset + 42) < 0:
+                header = _fields(data, offset + 4, offset + 4 + length)
+                (size,) = _LENGTH(data, offset + 4 + length)
+                if header[b"op"] == _CONNECTION:
+                    self._connect(header, data[offset + 8 + length :][:size])
+            else:
+                note(offset)
+            offset += 8 + length + size
+        if offset > end:
+            raise ValueError("a record is cut short")
 
     def _connect(self, header: Fields, data: bytes) -> None:
         details = _fields(data, 0, len(data))
@@ -111,7 +135,29 @@ class Ros1Storage(ChunkedStorage):
             "ros1",
             details[b"message_definition"].decode(errors="replace"),
         )
-        self._connections.setdefault(header[b"conn"], topic)
+        self.topics.setdefault(_LENGTH(header[b"conn"])[0], topic)
+
+
+def _messages(data: bytes, records: Ints) -> Block:
+    """From the offsets of their records. Those that are cut short or damaged are left out."""
+    places = {}
+    for name in (b"conn=", b"time="):
+        places[name] = np.full(len(records), -1)
+        for place in _FIELD_PLACES:
+            if (left := np.flatnonzero(places[name] < 0)).size:
+                is_there = values_at(data, records[left] + 8 + place, "S5") == name
+                places[name][left[is_there]] = 13 + place
+    is_message = (places[b"conn="] >= 0) & (places[b"time="] >= 0)
+    times = values_at(data, records + np.abs(places[b"time="]), "<u4,<u4")
+    starts = records + 8 + _MESSAGE_HEADER
+    block = Block(
+        times["f0"].astype(np.int64) * SECOND + times["f1"],
+        values_at(data, records + np.abs(places[b"conn="]), "<u4").astype(np.int64),
+        starts,
+        starts + values_at(data, starts - 4, "<u4"),
+        data,
+    )
+    return block[is_message & (block.stops <= len(data))]
 
 
 def _records(data: bytes) -> Iterator[tuple[Fields, bytes]]:

@@ -13,7 +13,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .storage import MAX_LOG_TIME, ChunkedStorage, Record, Topic
+from ...common.progress import Progress
+from .blocks import Block
+from .storage import MAX_LOG_TIME, Chunk, ChunkedStorage, Topic
 
 MAGIC = b"SQLite format 3\x00"
 _TABLE_LEAF = 13
@@ -27,7 +29,6 @@ class ScannedSqlite(ChunkedStorage):
     def __init__(self, path: Path, on_damage: Callable[[], None]) -> None:
         super().__init__(path, on_damage)
         on_damage()
-        self._topics: dict[int, Topic] = {}
         head = self.read(0, 100).ljust(100, b"\0")
         stated = int.from_bytes(head[16:18], "big")
         self._page_size = 65536 if stated == 1 else stated
@@ -36,7 +37,9 @@ class ScannedSqlite(ChunkedStorage):
         self._usable = self._page_size - head[20]
         spans = range(0, path.stat().st_size, _SPAN)
         names, definitions = {}, {}
+        progress = Progress(f"Scanning {path}")
         for offset in spans:
+            progress.update(offset, 2 * spans.stop)
             for key, row in self._rows(offset):
                 if len(row) >= 4 and row[0] is None and all(isinstance(v, str) for v in row[1:]):
                     if row[2] in ("ros2msg", "ros2idl"):
@@ -44,18 +47,28 @@ class ScannedSqlite(ChunkedStorage):
                     elif "/" in row[2]:
                         names[key] = row[1:4]
         for key, (name, type_name, encoding) in names.items():
-            self._topics[key] = Topic(name, type_name, encoding, definitions.get(type_name, ""))
+            self.topics[key] = Topic(name, type_name, encoding, definitions.get(type_name, ""))
         for offset in spans:
+            progress.update(spans.stop + offset, 2 * spans.stop)
             self.scan(partial(self._load, offset))
 
-    def _load(self, offset: int) -> list[Record]:
-        return [
-            (row[2], self._topics[row[1]], row[3])
+    def adopt(self, topics: dict[Topic, Topic]) -> None:
+        """Know some of its topics as these, whose definitions were read before the damage."""
+        self.topics = {key: topics.get(own, own) for key, own in self.topics.items()}
+        self.chunks = [
+            Chunk(chunk.start, frozenset(topics.get(own, own) for own in chunk.topics), chunk.load)
+            for chunk in self.chunks
+        ]
+
+    def _load(self, offset: int) -> Block:
+        rows = [
+            row
             for _, row in self._rows(offset)
             if [type(value) for value in row[1:]] == [int, int, bytes]
-            and row[1] in self._topics
+            and row[1] in self.topics
             and 0 <= row[2] < MAX_LOG_TIME
         ]
+        return Block.of(*([row[column] for row in rows] for column in (2, 1, 3)))
 
     def _rows(self, offset: int) -> Iterator[tuple[int, list[Any]]]:
         span = self.read(offset, _SPAN)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import sys
-from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
+from ...errors import MappingError
+from .blocks import Block, merged
+
 MAX_CHUNK_BYTES = 2**30  # unpacked; recorders write chunks of about 1 MiB
 MAX_LOG_TIME = 2**62  # nanoseconds; a later one is damage, and would overflow
+LEAST_ROSBAGS = "0.11.9"  # as in setup.py, which colcon does not enforce
+INSTALL_ROSBAGS = f"pip install --upgrade 'rosbags>={LEAST_ROSBAGS}'"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
@@ -36,15 +41,22 @@ class Storage(Protocol):
     start: int
     end: int
 
-    def records(self, topics: Collection[Topic]) -> Iterator[Record]:
-        """In order of log time."""
+    def blocks(self, topics: Sequence[Topic]) -> Iterator[Block]:
+        """In order of log time, with each topic's index in `topics` as its channel."""
+
+
+def numbers_of(own: dict[int, Topic], topics: Sequence[Topic]) -> dict[int, int]:
+    """From a file's own numbers for its topics to their indices in `topics`."""
+    indices = {topic: index for index, topic in enumerate(topics)}
+    return {key: indices[topic] for key, topic in own.items() if topic in indices}
 
 
 @dataclass(frozen=True)
 class Chunk:
     start: int
     topics: frozenset[Topic]
-    load: Callable[[], list[Record]]
+    load: Callable[[], Block]
+    """Its messages in any order, with the file's own numbers as channels."""
 
 
 @dataclass
@@ -57,49 +69,47 @@ class ChunkedStorage:
     start: int = 0
     end: int = 0
     chunks: list[Chunk] = field(default_factory=list)
+    topics: dict[int, Topic] = field(default_factory=dict)
 
-    def add(
-        self, load: Callable[[], list[Record]], counts: Counter[Topic], start: int, end: int
-    ) -> None:
+    def add(self, load: Callable[[], Block], counts: Counter[Topic], start: int, end: int) -> None:
         self.start = min(self.start, start) if self.chunks else start
         self.end = max(self.end, end)
         self.counts.update(counts)
         self.chunks.append(Chunk(start, frozenset(counts), load))
 
-    def scan(self, load: Callable[[], list[Record]]) -> None:
+    def scan(self, load: Callable[[], Block]) -> None:
         """Add a chunk that no index describes, by reading it."""
-        if records := load():
-            times = [record[0] for record in records]
-            self.add(load, Counter(record[1] for record in records), min(times), max(times))
+        block = load()
+        block = block[np.isin(block.channels, list(self.topics))]
+        counts: Counter[Topic] = Counter()
+        for key, count in zip(*np.unique(block.channels, return_counts=True), strict=True):
+            counts[self.topics[key]] += int(count)
+        if counts:
+            self.add(load, counts, int(block.times.min()), int(block.times.max()))
 
-    def records(self, topics: Collection[Topic]) -> Iterator[Record]:
-        wanted = set(topics)
-        chunks = [chunk for chunk in self.chunks if chunk.topics & wanted]
-        chunks.sort(key=lambda chunk: chunk.start)
-        held: list[Record] = []
-        for index, chunk in enumerate(chunks):
-            held += [record for record in chunk.load() if record[1] in wanted]
-            held.sort(key=itemgetter(0))
-            due = len(held)
-            if index + 1 < len(chunks):
-                due = bisect_right(held, chunks[index + 1].start, key=itemgetter(0))
-            yield from held[:due]
-            del held[:due]
+    def blocks(self, topics: Sequence[Topic]) -> Iterator[Block]:
+        def loaded(chunk: Chunk) -> Iterator[Block]:
+            yield chunk.load().renumbered(numbers_of(self.topics, topics)).in_order()
+
+        chunks = [chunk for chunk in self.chunks if not chunk.topics.isdisjoint(topics)]
+        return merged((chunk.start, loaded(chunk)) for chunk in chunks)
 
     def read(self, offset: int, size: int) -> bytes:
         """Fewer than `size` bytes where the file ends."""
         with self.path.open("rb") as file:
             left = file.seek(0, 2) - offset
+            if left <= 0:
+                return b""
             file.seek(offset)
-            return file.read(max(0, min(size, left, MAX_CHUNK_BYTES)))
+            return file.read(min(size, left, MAX_CHUNK_BYTES))
 
     def unpack(self, data: bytes, codec: str) -> bytes:
         """As much as can be had from a chunk, which may be cut short."""
         if codec in ("", "none"):
             return data
         parts, room, step = [], MAX_CHUNK_BYTES, 2**14
+        unpacker = decompressor(codec)
         try:
-            unpacker = decompressor(codec)
             for start in range(0, len(data), step):
                 if unpacker.eof or room <= 0:
                     break
@@ -115,7 +125,17 @@ class ChunkedStorage:
 
 
 def decompressor(codec: str) -> Any:
-    """A streaming decompressor. lz4 and zstd come with rosbags."""
+    """A streaming decompressor. Raises ValueError for a name that is none."""
+    try:
+        return _decompressor(codec)
+    except ImportError as error:
+        raise MappingError(
+            f"The bag is compressed with {codec}, and Python cannot unpack that here ({error}). "
+            f"lz4 and zstd come with rosbags: {INSTALL_ROSBAGS}"
+        ) from None
+
+
+def _decompressor(codec: str) -> Any:
     if codec == "bz2":
         import bz2
 

@@ -14,9 +14,10 @@ from ...limits import MAX_SENSORS
 from ...poses.wait_queue import RawFrame
 from ...settings import Settings
 from ...survey.array_layout import SensorDescription
-from ...survey.grouping import Grouper, Reading
+from ...survey.grouping import Grouper, Reading, Readings
 from . import standard as messages
 from .reading_forms import ReadingForm
+from .standard import FieldBatch
 
 
 class FieldForm(ReadingForm):
@@ -29,7 +30,7 @@ class FieldForm(ReadingForm):
         self._grouper = Grouper(names, settings.input.group_tolerance, self._given_count)
         self._is_listed = names is not None
         self._frames: dict[str, str | None] = dict.fromkeys(names or ())
-        self._indices: dict[str, int] = {}
+        self._count = 0
 
     def add(self, topic: str, message: Any, receipt: int) -> int:
         path = self._settings.input.field
@@ -52,7 +53,7 @@ class FieldForm(ReadingForm):
 
     def _admit(self, sensor: str, frame: str) -> bool:
         if sensor not in self._frames:
-            is_closed = self._is_listed or (self._indices and not self._may_grow)
+            is_closed = self._is_listed or (self._count and not self._may_grow)
             if is_closed or len(self._frames) >= MAX_SENSORS:
                 self._drop_unknown(
                     1, f"To use '{sensor}', list all sensors (at most {MAX_SENSORS}) in "
@@ -62,20 +63,48 @@ class FieldForm(ReadingForm):
         self._frames[sensor] = frame
         return True
 
+    def add_batch(self, topics: Sequence[str], batch: FieldBatch) -> None:
+        """As `add` for each message. `batch.topics` are indices of `topics`."""
+        is_stamped = batch.stamps != 0
+        stamps = np.where(is_stamped, batch.stamps, batch.receipts)
+        keys = batch.topics if self._settings.input.topics else batch.frames
+        names = (
+            [n.lstrip("/") for n in topics] if self._settings.input.topics else batch.frame_names
+        )
+
+        def admits(row: int) -> bool:
+            sensor, frame = names[keys[row]], batch.frame_names[batch.frames[row]]
+            return self._frames.get(sensor) is not None or self._admit(sensor, frame)
+
+        start = 0
+        while start < len(keys) and not self._grouper.is_warm:
+            if admits(start):
+                times = int(stamps[start]), int(batch.receipts[start]), bool(is_stamped[start])
+                self._grouper.add(Reading(*times, names[keys[start]], batch.vectors[start]))
+            start += 1
+        numbers = np.full(len(names), -1)
+        _, firsts, counts = np.unique(keys[start:], return_index=True, return_counts=True)
+        for row, count in sorted(zip((start + firsts).tolist(), counts.tolist(), strict=True)):
+            if admits(row):
+                numbers[keys[row]] = self._grouper.number(names[keys[row]])
+            else:
+                self._tally.drop("readings", "unknown_sensor", count - 1)
+        rest = Readings(stamps, batch.receipts, is_stamped, numbers[keys], batch.vectors)[start:]
+        if len(rest):
+            self._grouper.extend(rest if rest.sensors.min() >= 0 else rest[rest.sensors >= 0])
+
     def close_frames(self, now: int | None) -> None:
-        for group in self._grouper.pop(now):
-            first = group[0]
-            stamp = sum([reading.stamp for reading in group]) // len(group)
-            self._queue.append(RawFrame(stamp, first.receipt, first.is_stamped, group))
+        if (groups := self._grouper.pop(now)) is not None:
+            columns = groups.stamps.tolist(), groups.receipts.tolist(), groups.is_stamped.tolist()
+            self._queue += map(RawFrame, *columns, groups.vectors)
 
     def describe(self) -> SensorDescription:
-        self._indices = {sensor: index for index, sensor in enumerate(self._grouper.sensors)}
-        return SensorDescription(tuple(self._frames[sensor] for sensor in self._indices))
+        self._count = len(self._grouper.sensors)
+        return SensorDescription(tuple(self._frames[sensor] for sensor in self._grouper.sensors))
 
     def vectors(self, frames: Sequence[RawFrame]) -> Floats:
-        readings = [reading for frame in frames for reading in frame.content]
-        rows = np.repeat(np.arange(len(frames)), [len(frame.content) for frame in frames])
-        columns = [self._indices[reading.sensor] for reading in readings]
-        vectors = np.full((len(frames), len(self._indices), 3), np.nan)
-        vectors[rows, columns] = [reading.vector for reading in readings]
+        """A sensor that came later is missing from the end of an earlier frame."""
+        vectors = np.full((len(frames), self._count, 3), np.nan)
+        for row, frame in zip(vectors, frames, strict=True):
+            row[: len(frame.content)] = frame.content
         return vectors

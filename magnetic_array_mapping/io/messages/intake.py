@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +32,7 @@ from .standard import (
     POSE_TYPES,
     READING_TYPES,
     SENSOR_TYPES,
+    FieldBatch,
     decode_pose,
 )
 
@@ -102,6 +104,18 @@ class Intake:
             self._refused += 1
             kind = re.sub(r"\d+", "", str(error))[:30]
             self._tally.warn(f"Messages on {topic} are dropped. {error}", kind)
+
+    def add_readings(self, topics: Sequence[str], type_name: str, batch: FieldBatch) -> bool:
+        """False if the stamps jump back, or the type is new: they must then come one by one."""
+        if self._form is None:
+            self._choose_form(type_name)
+        stamps = np.r_[self._last_stamps, batch.stamps[batch.stamps != 0]]
+        is_steady = (stamps >= np.maximum.accumulate(stamps) - self._least_jump).all()
+        if not (is_steady and isinstance(self._form, FieldForm)):
+            return False
+        self._form.add_batch(topics, batch)
+        self._last_stamps, self._suspect_stamp = tuple(stamps[-3:].tolist()), None
+        return True
 
     def add_pose(self, type_name: str, message: Any, receipt_time: float | None = None) -> None:
         """Without `receipt_time`, readings that have no stamp must be on the poses' clock."""

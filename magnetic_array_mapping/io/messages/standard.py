@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...errors import MappingError
 from ...limits import MAX_SENSORS
 from ...poses.batch import SECOND
@@ -26,6 +26,18 @@ TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
 FieldSample = tuple[int, str, tuple[float, float, float]]
 """Stamp (0 if there is none), frame and vector."""
+
+
+class FieldBatch(NamedTuple):
+    """Many messages of single sensors, as columns."""
+
+    stamps: Ints
+    receipts: Ints
+    topics: Ints
+    frames: Ints
+    """Indices of `frame_names`."""
+    frame_names: list[str]
+    vectors: Floats
 
 
 def stamp_of(header: Any) -> int:

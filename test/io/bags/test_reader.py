@@ -7,9 +7,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from magnetic_array_mapping.common import progress
 from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.errors import MappingError
-from magnetic_array_mapping.io.bags import is_bag, read_bags, reader
+from magnetic_array_mapping.io.bags import feed, is_bag, read_bags
 from magnetic_array_mapping.poses.frames import Frames
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation.bag import write_bag
@@ -134,7 +135,7 @@ def test_runs_on_the_same_clock_keep_their_own_poses(tmp_path):
 
 @pytest.mark.parametrize("kind", ["mcap", "sqlite3", "ros1"])
 def test_topics_written_one_after_another_and_a_very_late_tf_static(tmp_path, kind, monkeypatch):
-    monkeypatch.setattr(reader, "BATCH_MESSAGES", 5)
+    monkeypatch.setattr(feed, "BATCH_MESSAGES", 5)
     events = ros.cloud_events(20 * TIMES, frame="/board") + ros.tf_events(np.arange(80) / 2, "/map")
     events.append(static_event("/base_link", "board", time=100.0))
     bag = write(tmp_path / "bag", events, kind, keep_order=True)
@@ -155,16 +156,15 @@ def test_zero_stamps_everywhere_fall_back_on_log_time(tmp_path):
 
 
 def test_progress_is_shown(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(reader, "BATCH_MESSAGES", 30)
-    monkeypatch.setattr(reader, "_PROGRESS_PERIOD", 0.0)
+    monkeypatch.setattr(progress, "PERIOD", -1.0)
     with caplog.at_level(logging.INFO, "magnetic_array_mapping"):
         read(write(tmp_path / "bag", TF + CLOUDS))
     assert "readings on /mag_array, poses from tf, in map" in caplog.text
-    assert "50%" in caplog.text
+    assert "bag: 100%" in caplog.text
 
 
 def test_memory_does_not_follow_the_length_of_the_bag(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "BATCH_MESSAGES", 200)
+    monkeypatch.setattr(feed, "BATCH_MESSAGES", 200)
 
     def peak(count):
         times = np.arange(count) / 10

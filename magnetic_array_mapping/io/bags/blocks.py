@@ -1,0 +1,97 @@
+"""Messages in bulk, as arrays that point into one buffer, so that none costs a Python object."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Ints
+
+
+@dataclass(frozen=True)
+class Block:
+    times: Ints
+    """Log times in nanoseconds."""
+    channels: Ints
+    """A number for each message's topic."""
+    starts: Ints
+    stops: Ints
+    data: bytes
+
+    @classmethod
+    def of(cls, times: Sequence[int], channels: Any, messages: Sequence[bytes]) -> Block:
+        edges = np.cumsum([0, *map(len, messages)], dtype=np.int64)
+        times_and_channels = np.array(times, np.int64), np.array(channels, np.int64)
+        return cls(*times_and_channels, edges[:-1], edges[1:], b"".join(messages))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Any) -> Block:
+        columns = (self.times, self.channels, self.starts, self.stops)
+        times, channels, starts, stops = (column[rows] for column in columns)
+        return Block(times, channels, starts, stops, self.data)
+
+    def messages(self) -> Iterator[tuple[int, int, bytes]]:
+        """Log time, channel and bytes."""
+        columns = (self.times, self.channels, self.starts, self.stops)
+        for time, channel, start, stop in zip(*(each.tolist() for each in columns), strict=True):
+            yield time, channel, self.data[start:stop]
+
+    def renumbered(self, numbers: dict[int, int]) -> Block:
+        """Only the channels in `numbers`, each with its new number."""
+        old, inverse = np.unique(self.channels, return_inverse=True)
+        new = np.array([numbers.get(channel, -1) for channel in old.tolist()], np.int64)[inverse]
+        return Block(self.times, new, self.starts, self.stops, self.data)[new >= 0]
+
+    def in_order(self) -> Block:
+        return self[np.argsort(self.times, kind="stable")]
+
+
+def values_at(data: bytes, offsets: Ints, dtype: Any) -> Any:
+    """One value of `dtype` from each offset, which need not be aligned."""
+    dtype = np.dtype(dtype)
+    count = max(len(data) - dtype.itemsize + 1, 0)
+    everywhere = np.ndarray((count,), f"V{dtype.itemsize}", data, strides=(1,))
+    return everywhere[offsets].view(dtype)
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """None of them may be empty."""
+    if len(blocks) == 1:
+        return blocks[0]
+    spans = [(int(block.starts.min()), int(block.stops.max())) for block in blocks]
+    parts = [memoryview(block.data)[a:b] for block, (a, b) in zip(blocks, spans, strict=True)]
+    moves = np.cumsum([0, *map(len, parts[:-1])]) - [start for start, _ in spans]
+    shifts = np.repeat(moves, [len(block) for block in blocks])
+    return Block(
+        np.concatenate([block.times for block in blocks]),
+        np.concatenate([block.channels for block in blocks]),
+        np.concatenate([block.starts for block in blocks]) + shifts,
+        np.concatenate([block.stops for block in blocks]) + shifts,
+        b"".join(parts),
+    )
+
+
+def merged(sources: Iterable[tuple[int, Iterator[Block]]]) -> Iterator[Block]:
+    """One stream in order of log time, from several that each are, with the time of their start.
+
+    A source is read only once the stream has reached it, so only those that overlap are in memory.
+    """
+    heap = [(start, number, blocks) for number, (start, blocks) in enumerate(sources)]
+    heapq.heapify(heap)
+    held: list[Block] = []
+    while heap:
+        reached, number, blocks = heapq.heappop(heap)
+        if (block := next(blocks, None)) is not None:
+            held.append(block)
+            heapq.heappush(heap, (int(block.times[-1]) if len(block) else reached, number, blocks))
+        cuts = [np.searchsorted(b.times, heap[0][0], "right") if heap else len(b) for b in held]
+        due = [block[:cut] for block, cut in zip(held, cuts, strict=True) if cut]
+        held = [block[cut:] for block, cut in zip(held, cuts, strict=True) if cut < len(block)]
+        if due:
+            yield due[0] if len(due) == 1 else joined(due).in_order()
