@@ -57,7 +57,8 @@ def iterate(
     while True:
         # Never back to sketches: their small difference from a full solve would count as change.
         is_last = len(changes) + 1 == rule.max_rounds
-        is_sketch &= not (is_last or _looks_last(changes, rule.tolerance))
+        is_foreseen = is_sketch and _looks_last(changes, rule.tolerance)
+        is_sketch &= not (is_last or is_foreseen)
         posterior = solver.sketch(evidence) if is_sketch else solver.solve(evidence)
         new_mean, new_gradients = solver.slopes_at(posterior, evidence, is_sketch)
         moved = _rms((new_mean - mean)[present])
@@ -66,15 +67,16 @@ def iterate(
         mean, gradients = new_mean, new_gradients
         if present.size > _SLOW_READINGS:
             logger.info("Round %d: the gradients changed by %.4f", len(changes), changes[-1])
-        if changes[-1] < rule.tolerance or is_last:
+        # A few gradients may swing for good without moving the map.
+        is_idle = moved < SETTLED * scales.noise_std
+        if changes[-1] < rule.tolerance or is_last or (is_foreseen and is_idle):
             break
         del posterior, evidence  # else two rounds' arrays are held at once
         evidence = linearise(observations, gradients, method, solver.model, extra_variance)
     if is_sketch:
         del posterior, gradients, new_gradients
         posterior = solver.solve(evidence)
-    # A few gradients may swing for good without moving the map.
-    converged = changes[-1] < rule.tolerance or moved < SETTLED * scales.noise_std
+    converged = changes[-1] < rule.tolerance or is_idle
     return Fit(posterior, converged, tuple(changes), evidence, mean)
 
 

@@ -25,8 +25,15 @@ def halo_for(cells: Sequence[Cell]) -> int:
         halo = 2
     else:
         halo = 3 if np.median([cell.signal_to_noise for cell in cells]) < _PRECISE else 4
-    overhang = max(float(np.abs(np.array([c.low, c.high]) / SIDE - c.key).max()) for c in cells)
-    return halo + int(max(0, overhang - 0.25))
+    return halo + _overhang(cells)
+
+
+def _overhang(cells: Sequence[Cell]) -> int:
+    """Whole cells by which a wide array's sensors reach out of their frame's cell. The halos
+    above allow for a small board, which reaches three quarters of a cell."""
+    keys = np.array([cell.key for cell in cells])
+    corners = np.array([[cell.low for cell in cells], [cell.high for cell in cells]]) / SIDE
+    return int(max(0, np.abs(corners - keys).max() - 0.25))
 
 
 def has_no_gaps(cells: Sequence[Cell]) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,9 @@ Window = DataWindow | WeightWindow
 
 _SPLIT_GAIN = 0.85  # a cut costs some fidelity, so it must save this much
 _WINDOW_BYTES = 250e6  # larger windows are cut even at a loss of speed
-_NARROWEST = 3  # cells across a box that is still cut
+_LONGEST = 24  # cells across a box, so that one query costs no more on a larger map
+_NARROWEST = 3  # cells across a box that is no longer cut, as its halo would be most of the work
+_CONDENSED = 0.4  # of a cell's readings, about this many are in its skeleton
 # Costs are in floating-point operations; these stand for exponentials and interpreter time.
 _KERNEL_ENTRY_COST = 300.0
 _CELL_COST = 6e6
@@ -32,6 +35,8 @@ class Job:
     """(2, 3) cell keys from box[0] to below box[1]; may be infinite."""
     cells: Sequence[Cell]
     """Those in the box and its halo."""
+    bounds: Floats
+    """(2, 3) the lowest and highest corner of their readings."""
     kind: type[Window]
     cost: float
     nbytes: float
@@ -50,10 +55,11 @@ class Job:
 
 class Planner:
     def __init__(self, cells: Sequence[Cell], halo: int) -> None:
-        self._cells, self._halo = cells, halo
+        self._cells: Any = np.array(cells, dtype=object)
+        self._halo = halo
         self._keys = np.array([cell.key for cell in cells])
         self._low, self._high = np.array([c.low for c in cells]), np.array([c.high for c in cells])
-        self._counts = np.array([cell.reading_count for cell in cells])
+        self._counts = np.array([cell.reading_count for cell in cells], dtype=float)
         self._tolerances = np.array([cell.tolerance for cell in cells])
 
     def jobs(self, box: Floats) -> list[Job]:
@@ -76,29 +82,40 @@ class Planner:
         spans = high - low
         # A weight window costs the same for each strip along x, so x is cut last.
         axis = int(np.argmax(spans * (0.5 if whole.kind is WeightWindow else 1.0, 1.0, 1.0)))
+        if is_too_long := spans.max() > _LONGEST:
+            axis = axis if spans[axis] > _LONGEST else int(np.argmax(spans))
+        elif spans[axis] <= max(_NARROWEST, 2 * self._halo) and whole.nbytes <= _WINDOW_BYTES:
+            return [whole]
         if spans[axis] <= _NARROWEST or whole.cost < 4 * _WINDOW_COST:
             return [whole]
         below, above = box.copy(), box.copy()
         below[1, axis] = above[0, axis] = (low[axis] + high[axis]) // 2
         parts = self._best(below, members) + self._best(above, members)
-        too_large = whole.nbytes > _WINDOW_BYTES and all(p.nbytes < whole.nbytes for p in parts)
+        is_too_large = whole.nbytes > _WINDOW_BYTES and all(p.nbytes < whole.nbytes for p in parts)
         is_cheaper = sum(part.cost for part in parts) < _SPLIT_GAIN * whole.cost
-        return parts if too_large or is_cheaper else [whole]
+        return parts if is_too_long or is_too_large or is_cheaper else [whole]
 
     def _job(self, box: Floats, members: Ints) -> Job:
-        readings = float(self._counts[members].sum())
-        in_data = (readings**3 / 3 + _KERNEL_ENTRY_COST * readings**2, 8 * readings**2)
-        in_weights = self._weight_cost(members)
+        bounds = np.array([self._low[members].min(axis=0), self._high[members].max(axis=0)])
+        in_data, in_weights = self._data_cost(members), self._weight_cost(members, bounds)
         kind: type[Window] = DataWindow if in_data[0] <= in_weights[0] else WeightWindow
         cost, nbytes = min(in_data, in_weights)
-        return Job(box, [self._cells[i] for i in members], kind, cost + _WINDOW_COST, nbytes)
+        return Job(box, self._cells[members], bounds, kind, cost + _WINDOW_COST, nbytes)
 
-    def _weight_cost(self, members: Ints) -> tuple[float, float]:
+    def _data_cost(self, members: Ints) -> tuple[float, float]:
+        """Estimated operations, and the bytes if the skeletons are twice as large as expected."""
+        counts = self._counts[members]
+        readings = counts.sum()
+        kept, skeletons = _CONDENSED * readings, counts**2 @ (counts + _KERNEL_ENTRY_COST)
+        solving = kept**3 / 3 + _KERNEL_ENTRY_COST * kept * readings
+        return float(solving + skeletons), float(8 * (2 * kept) ** 2)
+
+    def _weight_cost(self, members: Ints, bounds: Floats) -> tuple[float, float]:
         """Estimated operations and bytes."""
         low, high = self._low[members], self._high[members]
         tolerance = float(self._tolerances[members].min())
         spacing, reach = bump_geometry(tolerance)
-        width = _cross_count(high.max(axis=0) - low.min(axis=0), tolerance)
+        width = _cross_count(bounds[1] - bounds[0], tolerance)
         cell_extent = np.maximum((high - low).max(axis=0), (SIDE, 0.0, 0.0))
         along, own = _axis_count(cell_extent[0], tolerance), _cross_count(cell_extent, tolerance)
         strips = float(np.ptp(self._keys[members, 0])) + 1

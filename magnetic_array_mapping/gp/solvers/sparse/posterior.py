@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,35 +15,13 @@ from ...patches import halved
 from ...posterior import Posterior
 from .cell import Cell, Key, Space
 from .halo import halo_for, has_no_gaps
-from .plan import EVERYWHERE, Job, Planner, Window
+from .lazy_window import LazyWindow, RecentFactors, prepare, solve_all
+from .plan import EVERYWHERE, Job, Planner
 from .regions import BLEND, Regions, Share, faces_of
-from .weight_window import WeightWindow
 
-_KEPT_FACTOR_BYTES = 130e6
 _MARGIN, _HALO = 2, 2  # cells: what is solved again around new frames, and what that reads
-_LONGEST_UPDATE = 12  # cells
-_REMEMBERED_UPDATES = 256
-
-
-class _RecentFactors:
-    """Only variances need a window's factor, and it can be made again: keep the latest few."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._windows: list[Window] = []
-
-    def touch(self, window: Window) -> None:
-        with self._lock:
-            self._windows = [*(w for w in self._windows if w is not window), window]
-            while len(self._windows) > 1 and (
-                sum(w.nbytes for w in self._windows) > _KEPT_FACTOR_BYTES
-            ):
-                self._windows.pop(0).release()
-
-    def keep_only(self, windows: Iterable[Window]) -> None:
-        alive = set(windows)
-        with self._lock:
-            self._windows = [window for window in self._windows if window in alive]
+_LONGEST_UPDATE = 12  # cells across a box of new frames: longer, it would mostly be old floor
+_REMEMBERED_UPDATES = 256  # a viewer that is further behind than this draws the whole map again
 
 
 class SparsePosterior:
@@ -54,7 +31,7 @@ class SparsePosterior:
         cells: Mapping[Key, Cell],
         frame_count: int,
         regions: Regions,
-        factors: _RecentFactors,
+        factors: RecentFactors,
     ) -> None:
         self.space, self.cells, self._frame_count = space, cells, frame_count
         self._regions, self._factors = regions, factors
@@ -62,12 +39,13 @@ class SparsePosterior:
 
     @classmethod
     def fit(cls, evidence: Evidence, model: FieldModel, is_sketch: bool = False) -> SparsePosterior:
+        """Nothing is solved until it is asked for."""
         space = Space(evidence.centres[0].copy(), model, is_sketch)
         cells = space.cells(evidence, np.arange(len(evidence)))
         every = list(cells.values())
         jobs = Planner(every, halo_for(every)).jobs(EVERYWHERE)
-        unsolved = cls(space, cells, len(evidence), Regions.empty(), _RecentFactors())
-        return unsolved._solved(EVERYWHERE, jobs)
+        unsolved = cls(space, cells, len(evidence), Regions.empty(), RecentFactors())
+        return unsolved._handed_over(EVERYWHERE, jobs)
 
     def extended(self, evidence: Evidence) -> SparsePosterior:
         """With more frames, solved again within a margin of them.
@@ -86,7 +64,9 @@ class SparsePosterior:
             near = [cells[key] for key in around if key in cells]  # type: ignore[index]
             # Filled floor is the dearest to solve, and needs the least halo.
             planner = Planner(near, 1 if has_no_gaps(near) else _HALO)
-            posterior = posterior._solved(box * 1.0, planner.jobs(box * 1.0))
+            posterior = posterior._handed_over(box * 1.0, planner.jobs(box * 1.0))
+        # Now, so that an update that cannot be solved fails itself, and not some later query.
+        solve_all(set(posterior._regions.windows) - set(self._regions.windows))
         posterior._updates = [*self._updates[-_REMEMBERED_UPDATES:], boxes * 1.0]
         return posterior
 
@@ -124,12 +104,12 @@ class SparsePosterior:
         scaled = self.space.scaled(points)
 
         def ask(share: Share) -> tuple[Floats, Floats]:
-            result = share.window.predict(scaled[share.rows])
-            self._factors.touch(share.window)
+            result = share.window.get().predict(scaled[share.rows])
+            self._factors.touch(share.window.get())
             return result
 
         mean, variance = np.zeros(len(points)), np.ones(len(points))
-        shares = self._regions.shares(scaled)
+        shares = self._shares(scaled)
         for share, (own_mean, own_variance) in zip(shares, parallel_map(ask, shares), strict=True):
             mean[share.rows] += share.weights * own_mean
             variance[share.rows] += share.weights * (own_variance - 1)
@@ -138,8 +118,8 @@ class SparsePosterior:
 
     def slopes(self, points: Floats) -> tuple[Floats, Floats]:
         scaled = self.space.scaled(points)
-        shares = self._regions.shares(scaled)
-        answers = parallel_map(lambda share: share.window.slopes(scaled[share.rows]), shares)
+        shares = self._shares(scaled)
+        answers = parallel_map(lambda share: share.window.get().slopes(scaled[share.rows]), shares)
         mean, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
         for share, (own_mean, own_gradient) in zip(shares, answers, strict=True):
             mean[share.rows] += share.weights * own_mean
@@ -149,17 +129,18 @@ class SparsePosterior:
 
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
         cells = list(self.cells.values())
-        shape = (self._frame_count, max(cell.evidence.weights.shape[1] for cell in cells))
+        owners = self._regions.owners(np.array(list(self.cells)))
+        solve_all(owners)
+        shape = (self._frame_count, max(cell.sensors for cell in cells))
         mean, gradient = np.zeros(shape), np.zeros((*shape, 3))
 
-        def fill(task: tuple[Cell, Window]) -> None:
+        def fill(task: tuple[Cell, LazyWindow]) -> None:
             cell, window = task
-            own_mean, own_gradient = window.slopes_in(cell)
-            frames, sensors = cell.evidence.weights.shape
-            mean[cell.frames, :sensors] = own_mean.reshape(frames, sensors)
-            gradient[cell.frames, :sensors] = own_gradient.reshape(frames, sensors, 3)
+            own_mean, own_gradient = window.get().slopes_in(cell)
+            frames, sensors = cell.frames, cell.sensors
+            mean[frames, :sensors] = own_mean.reshape(-1, sensors)
+            gradient[frames, :sensors] = own_gradient.reshape(-1, sensors, 3)
 
-        owners = self._regions.owners(np.array(list(self.cells)))
         parallel_map(fill, list(zip(cells, owners, strict=True)))
         return self._in_units(mean, gradient)
 
@@ -169,20 +150,15 @@ class SparsePosterior:
         gradient *= kernel.signal_std / kernel.length_scale
         return mean, gradient
 
-    def _solved(self, box: Floats, jobs: list[Job]) -> SparsePosterior:
-        def solve(job: Job) -> Window:
-            window = job.solve()
-            self._factors.touch(window)
-            return window
+    def _shares(self, scaled: Floats) -> list[Share]:
+        shares = self._regions.shares(scaled)
+        prepare(share.window for share in shares)
+        return sorted(shares, key=lambda share: -share.window.job.cost)
 
+    def _handed_over(self, box: Floats, jobs: list[Job]) -> SparsePosterior:
         for job in jobs:
             job.check_memory()
-        jobs = sorted(
-            jobs, key=lambda job: -job.cost
-        )  # so that no core is left with a long last one
-        summarised = {c.key: c for job in jobs if job.kind is WeightWindow for c in job.cells}
-        parallel_map(Cell.summary, list(summarised.values()))
-        regions = self._regions.replaced(box, jobs, parallel_map(solve, jobs))
+        regions = self._regions.replaced(box, [LazyWindow(job, self._factors) for job in jobs])
         self._factors.keep_only(regions.windows)
         return SparsePosterior(self.space, self.cells, self._frame_count, regions, self._factors)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ....arrays import Bools, Floats, Ints
 from .cell import SIDE
-from .plan import Job, Window
+from .lazy_window import LazyWindow
+from .plan import Job
 
 BLEND = 1.0  # to either side of a face; at most half a cell
 REACH = 7.0  # from the nearest reading, past which the posterior is the prior
@@ -19,7 +20,7 @@ REACH = 7.0  # from the nearest reading, past which the posterior is the prior
 class Share:
     """One window's part in a prediction."""
 
-    window: Window
+    window: LazyWindow
     rows: Ints
     weights: Floats
     weight_slopes: Floats
@@ -29,14 +30,14 @@ class Share:
 class Regions:
     boxes: Floats
     """(k, 2, 3) in cell keys."""
-    windows: Sequence[Window]
+    windows: Sequence[LazyWindow]
 
     @classmethod
     def empty(cls) -> Regions:
         return cls(np.zeros((0, 2, 3)), [])
 
-    def replaced(self, box: Floats, jobs: Sequence[Job], windows: Sequence[Window]) -> Regions:
-        """With everything inside `box` handed to the jobs' windows."""
+    def replaced(self, box: Floats, windows: Sequence[LazyWindow]) -> Regions:
+        """With everything inside `box` handed to the windows."""
         hit = _overlaps(self.boxes, box)
         boxes = [self.boxes[~hit]]
         owners = [window for window, is_hit in zip(self.windows, hit, strict=True) if not is_hit]
@@ -44,14 +45,14 @@ class Regions:
             for rest in _subtract(self.boxes[index], box):
                 boxes.append(rest[None])
                 owners.append(self.windows[index])
-        for job, window in zip(jobs, windows, strict=True):
-            reached = _within_reach(job)
+        for window in windows:
+            reached = _within_reach(window.job)
             if (reached[0] < reached[1]).all():
                 boxes.append(reached[None])
                 owners.append(window)
         return Regions(np.concatenate(boxes), owners)
 
-    def owners(self, keys: Ints) -> list[Window]:
+    def owners(self, keys: Ints) -> list[LazyWindow]:
         """The window that answers for each of the (n, 3) cells."""
         index = np.zeros(len(keys), dtype=int)
         around = np.array([keys.min(axis=0), keys.max(axis=0) + 1])
@@ -67,7 +68,7 @@ class Regions:
         along = points[order, 0]
         faces = faces_of(self.boxes)
         around = np.array([points.min(axis=0) - BLEND, points.max(axis=0) + BLEND])
-        pieces: dict[Window, list[tuple[Ints, Floats, Floats]]] = {}
+        pieces: dict[LazyWindow, list[tuple[Ints, Floats, Floats]]] = {}
         for k in np.flatnonzero(_overlaps(faces, around)).tolist():
             low, high = faces[k]
             rows = order[slice(*np.searchsorted(along, [low[0] - BLEND, high[0] + BLEND]))]
@@ -84,8 +85,7 @@ def faces_of(boxes: Floats) -> Floats:
 
 
 def _within_reach(job: Job) -> Floats:
-    low = np.min([cell.low for cell in job.cells], axis=0) - REACH
-    high = np.max([cell.high for cell in job.cells], axis=0) + REACH
+    low, high = job.bounds[0] - REACH, job.bounds[1] + REACH
     return np.clip(job.box, np.rint(low / SIDE), np.rint(high / SIDE) + 1)
 
 
@@ -113,7 +113,7 @@ def _box_weights(points: Floats, low: Floats, high: Floats) -> tuple[Floats, Flo
     return factors[:, 0] * others[:, 0], slopes * others
 
 
-def _merge(window: Window, parts: Sequence[tuple[Ints, Floats, Floats]]) -> Share:
+def _merge(window: LazyWindow, parts: Sequence[tuple[Ints, Floats, Floats]]) -> Share:
     if len(parts) == 1:
         return Share(window, *parts[0])
     rows, slot = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)

@@ -31,6 +31,8 @@ def bump_geometry(tolerance: float) -> tuple[float, float]:
 
 
 class WeightWindow:
+    prepare = staticmethod(Cell.summary)
+
     def __init__(self, cells: Sequence[Cell]) -> None:
         self._cells = cells
         self._tolerance = min(cell.tolerance for cell in cells)
@@ -109,13 +111,10 @@ class WeightWindow:
         gram = np.zeros((width, width))
         projected = np.zeros((width, *self._weights.shape))
         for cell, part in zip(self._cells, columns, strict=True):
-            used, local = np.unique(part.indices, return_inverse=True)
-            part = Columns(part.values, local.reshape(part.indices.shape))
-            dense = part.dense(len(used))
-            weighted = cell.evidence.precision_times(dense).reshape(-1, len(used))
-            gram[np.ix_(used, used)] += dense.reshape(-1, len(used)).T @ weighted
+            used, _, of_noise = cell.noise_gram(part)
+            gram[np.ix_(used, used)] += of_noise
             basis, strip = cell.summary().basis, cell.key[0] - self._first_key
-            in_cell = cell.project(part, len(used)).reshape(len(used), len(basis.x), -1)
+            in_cell = cell.project(part, used).reshape(len(used), len(basis.x), -1)
             projected[used, self._bumps_of[strip]] += (
                 self._expand_bumps(strip, basis.x) @ in_cell @ basis.cross.expand(self._cross).T
             )

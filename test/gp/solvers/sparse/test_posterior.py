@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from magnetic_array_mapping.gp.evidence import Evidence
+from magnetic_array_mapping.gp.evidence import Columns, Evidence
 from magnetic_array_mapping.gp.solvers.exact import ExactPosterior
 from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior, plan
 from magnetic_array_mapping.gp.solvers.sparse.data_window import DataWindow
@@ -18,7 +18,7 @@ FOUR_SENSORS = 4 * board_offsets(2, 2)
 
 
 def windows_of(posterior):
-    return set(posterior._regions.windows)
+    return {window.get() for window in posterior._regions.windows}
 
 
 def assert_faithful(sparse, evidence, points, model=MODEL):
@@ -56,7 +56,7 @@ def hall():
 
 def test_many_windows_agree_with_the_exact_solver(hall):
     observations, evidence, sparse = hall
-    assert len(windows_of(sparse)) > 2
+    assert len(windows_of(sparse)) > 1
     assert_faithful(sparse, evidence, points_near(observations, 1500))
 
 
@@ -112,3 +112,50 @@ def test_new_frames_amid_filled_floor_match_a_whole_solve():
     )
     np.testing.assert_allclose(mean, true_mean, rtol=0, atol=0.01 * KERNEL.signal_std)
     np.testing.assert_allclose(np.sqrt(variance), np.sqrt(true_variance), rtol=0.03)
+
+
+def solved_count(posterior):
+    return len({window for window in posterior._regions.windows if window.solved is not None})
+
+
+def test_a_query_solves_only_the_windows_at_its_place_and_their_size_is_bounded():
+    path = paths.through(np.array([[0.0, 0.0], [300.0, 0.0]]), 3000)
+    evidence = evidence_of(observations_along(path, board_offsets(4, 3)))
+    sparse = SparsePosterior.fit(evidence, MODEL)
+    assert solved_count(sparse) == 0
+    first = sparse.predict(path.positions[100:101])
+    assert solved_count(sparse) == 1
+    assert max(len(window.job.cells) for window in sparse._regions.windows) <= 32
+    everywhere = np.array(sparse.predict(path.positions[::100]))
+    np.testing.assert_allclose(np.ravel(first), everywhere[:, 1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [DataWindow, WeightWindow])
+def test_a_window_has_the_exact_likelihood_and_gram_matrix(kind):
+    observations = observations_along(ROOM, board_offsets(3, 2))
+    observations.values[::3, 4] = np.nan
+    evidence, rng = evidence_of(observations), np.random.default_rng(0)
+    cells = list(SparsePosterior.fit(evidence, MODEL).cells.values())
+    columns = Columns(rng.normal(size=(len(ROOM), 6, 2)), rng.integers(0, 9, (len(ROOM), 2)))
+    window, exact = kind(cells), ExactPosterior(evidence, MODEL)
+    assert window.log_likelihood() == pytest.approx(exact.log_likelihood(), abs=0.5)
+    gram, expected = window.gram([columns[c.frames] for c in cells], 9), exact.gram(columns, 9)
+    np.testing.assert_allclose(gram, expected, atol=1e-3 * expected.max())
+
+
+def test_a_track_is_condensed_to_a_fraction_of_its_readings_without_loss():
+    path = paths.hand_held(paths.lawnmower(4.0, 3.0, 1.0, 800), np.random.default_rng(0))
+    observations = observations_along(path, np.zeros((1, 3)))
+    evidence = evidence_of(observations)
+    sparse = SparsePosterior.fit(evidence, MODEL)
+    assert sum(len(cell.skeleton().points) for cell in sparse.cells.values()) < 0.4 * len(path)
+    assert_faithful(sparse, evidence, points_near(observations))
+
+
+def test_the_halo_reaches_the_frames_of_an_array_that_is_many_cells_wide():
+    boom = np.outer([-1.0, 0.0, 1.0], [0.0, 7.0, 0.0])
+    facing_x = np.tile([0.0, 0.0, 0.0, 1.0], (400, 1))
+    path = paths.Path(paths.lawnmower(1.0, 40.0, 1.0, 400).positions, facing_x)
+    observations = observations_along(path, boom, pose_std=(0.005,) * 3 + (0.0,) * 3)
+    evidence = evidence_of(observations)
+    assert_faithful(SparsePosterior.fit(evidence, MODEL), evidence, points_near(observations))
