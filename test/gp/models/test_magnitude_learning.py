@@ -53,8 +53,8 @@ def test_the_likelihoods_gradient_agrees_with_finite_differences():
     patch = _Patch(with_pose_errors(0.1), frames, sensors, np.linspace(0.0, 0.5, len(PATH)))
     values = np.array([0.5, 3.0, 0.3, 0.2])
     differences = [
-        patch.cost_and_gradient(values * step)[0] - patch.cost_and_gradient(values / step)[0]
+        patch.terms(values * step)[0] - patch.terms(values / step)[0]
         for step in np.exp(1e-5 * np.eye(4))
     ]
-    gradient = patch.cost_and_gradient(values)[1:]
+    gradient = patch.terms(values)[1]
     np.testing.assert_allclose(gradient, np.divide(differences, 2e-5), rtol=1e-5)
