@@ -52,13 +52,26 @@ class Poses:
         rotation = Rotation.from_quat(self.quaternions)
         return Poses(
             self.positions + rotation.apply(child.positions),
-            (rotation * Rotation.from_quat(child.quaternions)).as_quat(),
+            product(self.quaternions, child.quaternions),
             np.maximum(self.status, child.status),
         )
 
     def inverse(self) -> Poses:
         rotation = Rotation.from_quat(self.quaternions).inv()
         return Poses(-rotation.apply(self.positions), rotation.as_quat(), self.status)
+
+
+def product(first: Floats, second: Floats) -> Floats:
+    """Of (N, 4) quaternions. SciPy's takes ten times as long, which shows at 500 Hz."""
+    (x, y, z, w), (a, b, c, d) = first.T, second.T
+    return np.column_stack(
+        [
+            w * a + x * d + y * c - z * b,
+            w * b - x * c + y * d + z * a,
+            w * c + x * b - y * a + z * d,
+            w * d - x * a - y * b - z * c,
+        ]
+    )
 
 
 def ordinary_axes(covariances: Floats) -> Bools:

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats, Ints
 from ..limits import MAX_COORDINATE
-from .batch import SECOND, Poses, Status, ordinary_axes
+from .batch import SECOND, Poses, Status, ordinary_axes, product
 
 HISTORY = 20_000  # samples kept
 STILL_DISTANCE = 0.02  # metres, and
@@ -95,8 +95,8 @@ class Track:
         span = known[after] - known[before]
         share = np.where(span > 0, (stamps - known[before]) / np.maximum(span, 1), 0.0)[:, None]
         first, last = self._rows(before), self._rows(after)
-        start = Rotation.from_quat(first[:, 3:7])
-        turn = (start.inv() * Rotation.from_quat(last[:, 3:7])).as_rotvec()
+        start = Rotation.from_quat(first[:, 3:7]).as_quat()
+        turn = Rotation.from_quat(product(start * [-1, -1, -1, 1], last[:, 3:7])).as_rotvec()
         step = last[:, :3] - first[:, :3]
 
         moved = np.linalg.norm(step, axis=1) > STILL_DISTANCE
@@ -108,7 +108,7 @@ class Track:
         status[stamps < known[0]] = Status.TOO_OLD
         return Poses(
             first[:, :3] + share * step,
-            (start * Rotation.from_rotvec(share * turn)).as_quat(),
+            product(start, Rotation.from_rotvec(share * turn).as_quat()),
             status,
             _blend(first[:, 7:], last[:, 7:], share) if self._width > 7 else None,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 from ...common.tally import Tally
@@ -147,14 +148,11 @@ def _array_frames(recording: Recording, plan: Plan) -> list[str]:
     if given := settings.pose.body_frame or settings.array.frame:
         return [given.lstrip("/")]
     frames = [name.lstrip("/") for name in settings.array.sensor_frames or ()]
-    for topic in plan.readings:
-        for message in recording.first_messages(topic, 1 if len(plan.readings) > 1 else 8):
-            if settings.input.field:
-                frames += [
-                    s[1] for s in messages.decode_nested_fields(message, settings.input.field)
-                ]
-            elif hasattr(message, "header"):
-                frames.append(messages.frame_of(message.header))
+    for _, message in islice(recording.messages(plan.readings), 8 * len(plan.readings)):
+        if settings.input.field:
+            frames += [s[1] for s in messages.decode_nested_fields(message, settings.input.field)]
+        elif hasattr(message, "header"):
+            frames.append(messages.frame_of(message.header))
     frames = list(dict.fromkeys(filter(None, frames)))
     return frames if len(frames) == 1 else [*frames, DEFAULT_BODY]
 
