@@ -14,6 +14,7 @@ from .correction import Calibration
 from .coverage import coverage, rival_distance
 from .ellipsoid import Ellipsoid, extent, fit_ellipsoid, uncertainty
 from .sample import MIN_READINGS, Sample, faulty_sensors, fresh
+from .units import unit_fix
 
 HOW_TO_TURN = (
     "Hold the board at one place, away from steel and motors, and turn it slowly through full "
@@ -56,7 +57,7 @@ def fit_array(sample: Sample, tally: Tally, field_strength: float | None = None)
     sensors, faults = _fit_sensors(readings)
     scale = float(np.median([np.cbrt(fit.ellipsoid.radii.prod()) for fit in sensors.values()]))
     if field_strength is None:
-        _check_scale(scale, tally)
+        _check_scale(scale, sample.microtesla_per_unit, tally)
     strength = field_strength or scale
 
     on_sphere = np.full((len(sensors), len(readings), 3), np.nan)
@@ -175,12 +176,14 @@ def _consensus(aligned: Floats) -> Floats:
     return median
 
 
-def _check_scale(scale: float, tally: Tally) -> None:
+def _check_scale(scale: float, microtesla_per_unit: float, tally: Tally) -> None:
     if not _EARTH_FIELD_RANGE[0] < scale < _EARTH_FIELD_RANGE[1]:
         message = (
             f"The field comes out as {scale:.3g} uT, and the Earth's is 25 to 65 uT. "
             "Set input.unit, or give the local strength as calibration.field_strength."
         )
+        if advice := unit_fix(scale / microtesla_per_unit):
+            message += f" {advice}"
         if not 1e-2 < scale < 1e5:
             raise MappingError(message)
         tally.warn(message)

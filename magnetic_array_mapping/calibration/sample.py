@@ -13,6 +13,7 @@ from ..errors import MappingError
 from ..limits import MAX_FIELD
 from ..poses.frames import Frames
 from .ellipsoid import extent
+from .units import unit_fix
 
 MIN_READINGS = 30
 _MAX_FRAMES, _MAX_READINGS = 30_000, 2_000_000
@@ -53,9 +54,10 @@ def collect(batches: Iterable[Frames], tally: Tally, saturation: float | None = 
     peaks = np.abs(readings).max(axis=2)
     too_large = np.isfinite(peaks) & (peaks >= (saturation or MAX_FIELD))
     if np.all(too_large | ~np.isfinite(peaks)) and too_large.any():
+        raw = float(np.nanmedian(np.linalg.norm(readings, axis=2))) / last.microtesla_per_unit
         raise MappingError(
             f"Every reading is past {saturation or MAX_FIELD:g} uT. "
-            "Check input.unit and input.saturation."
+            f"Check input.unit and input.saturation. {unit_fix(raw) or ''}".rstrip()
         )
     missing = ~np.isfinite(peaks) | (peaks == 0)
     tally.drop("readings", "missing", int(missing.sum()))

@@ -1,4 +1,4 @@
-"""`magmap info`: what a bag or a map holds, and what a bag lacks for mapping."""
+"""`magmap info`: what a bag, a table or a map holds, and what an input lacks for mapping."""
 
 from __future__ import annotations
 
@@ -11,14 +11,17 @@ from ..common.tally import Tally
 from ..errors import MappingError
 from ..io.bags import is_bag
 from ..io.bags.recording import open_recordings
-from ..io.bags.summary import dropped_lines, extent_text, summarise
+from ..io.bags.summary import summarise
 from ..io.store.map_file import is_map, load_map
+from ..io.trial import dropped_lines, extent_text, summarise_table
 from ..maps.field_map import FieldMap
 from .options import add_settings_arguments, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="a bag or a map")
+    parser.add_argument(
+        "paths", nargs="+", type=Path, metavar="PATH", help="a bag, a CSV survey or a map"
+    )
     add_settings_arguments(parser)
 
 
@@ -26,11 +29,13 @@ def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments)
     for path in arguments.paths:
         if not path.exists():
-            raise MappingError(f"{path} does not exist. Give a bag or a map's folder.")
-        if not is_map(path) and not is_bag(path):
+            raise MappingError(f"{path} does not exist. Give a bag, a table or a map's folder.")
+        if path.is_dir() and not is_map(path) and not is_bag(path):
             raise MappingError(f"{path} is neither a bag nor a map. Give one of those.")
     reports = [_map_lines(path, load_map(path)) for path in arguments.paths if is_map(path)]
-    bags = [path for path in arguments.paths if not is_map(path)]
+    inputs = [path for path in arguments.paths if not is_map(path)]
+    reports += [summarise_table(path, settings) for path in inputs if not is_bag(path)]
+    bags = list(filter(is_bag, inputs))
     with ExitStack() as stack:
         recordings = stack.enter_context(open_recordings(bags, Tally())) if bags else []
         reports += [summarise(recording, settings) for recording in recordings]

@@ -12,7 +12,7 @@ from ..common.tally import Tally
 from ..errors import MappingError
 from ..poses.frames import Frames
 from ..settings import Settings
-from ..survey.plausibility import SurveyMonitor
+from ..survey.plausibility import checked
 from .bags import is_bag, read_bags
 from .tables.csv_survey import read_csv_survey
 
@@ -41,14 +41,3 @@ def read_inputs(
                 batches = read_csv_survey(sources[0], settings, tally, need_poses)
             name = str(sources[0]) + " and others" * (len(sources) > 1)
             yield from checked(batches, settings, tally, name) if need_poses else batches
-
-
-def checked(
-    batches: Iterable[Frames], settings: Settings, tally: Tally, name: str
-) -> Iterator[Frames]:
-    """The same batches. At their end, a survey that cannot be real is warned of or refused."""
-    monitor = SurveyMonitor(settings, tally, name)
-    for frames in batches:
-        monitor.add(frames)
-        yield frames
-    monitor.check()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..calibration.units import unit_advice
 from ..common.frame_table import GrowingTable
 from ..common.tally import Tally
 from ..errors import MappingError
@@ -15,7 +16,7 @@ from ..limits import MAX_COORDINATE, MAX_FIELD, MAX_READINGS, MAX_SENSORS
 from ..poses.covariance import at_lever_arm, usable_covariances
 from ..poses.frames import Frames
 from .keyframes import Keyframes, KeyframeSelector, planar_variances
-from .readings import magnitudes, unit_advice, vectors
+from .readings import magnitudes, vectors
 from .stretches import Stretches
 
 if TYPE_CHECKING:

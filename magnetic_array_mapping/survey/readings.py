@@ -8,14 +8,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
+from ..calibration.units import unit_advice as unit_advice  # its released place
 from ..poses.frames import Frames
-from ..settings.spec import MICROTESLA_PER_UNIT
 
 if TYPE_CHECKING:
     from ..calibration.correction import Calibration
-
-_EARTH_FIELD = 48.0  # microtesla; 25 to 65 around the world
-_NORMALISED = (0.55, 1.8)  # what steel indoors makes of a field that is 1 outside
 
 
 def magnitudes(frames: Frames, calibration: Calibration | None = None) -> Floats:
@@ -49,25 +46,3 @@ def turned(offsets: Floats, quaternions: Floats | None) -> Floats:
 def sensor_positions(frames: Frames) -> Floats:
     """(N, m, 3) in the map frame."""
     return frames.positions[:, None] + turned(frames.offsets, frames.quaternions)
-
-
-def unit_advice(median: float, microtesla_per_unit: float) -> str | None:
-    """What to tell the user if the median magnitude (uT) is far from the Earth's field."""
-    if _EARTH_FIELD / 4 <= median <= _EARTH_FIELD * 4:
-        return None
-    raw = median / microtesla_per_unit
-    fits = [u for u, size in MICROTESLA_PER_UNIT.items() if 0.4 < raw * size / _EARTH_FIELD < 2.5]
-    if _NORMALISED[0] < raw < _NORMALISED[1]:
-        fix = (
-            f"The numbers are near {raw:.2g}. If they are normalised, so that the Earth's field is "
-            "1, set input.unit to the local field strength in microtesla, such as 50. If they are "
-            f"gauss, which would make the field {100 * raw:.0f} uT, set input.unit to G."
-        )
-    elif fits:
-        fix = f"The readings look like {fits[0]}: set input.unit to {fits[0]}."
-    else:
-        fix = (
-            "If the readings are raw counts, set input.unit to the microtesla per count; if a "
-            "magnet or steel is near the sensors, run magmap calibrate."
-        )
-    return f"The median field is {median:.3g} uT, far from the Earth's 25 to 65 uT. {fix}"

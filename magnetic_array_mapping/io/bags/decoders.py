@@ -28,6 +28,10 @@ class _Stamp(NamedTuple):
     nanosec: int
 
 
+def can_decode(topic: Topic) -> bool:
+    return _store(topic.type_name, topic.encoding, topic.definition) is not None
+
+
 def check_encoding(topic: Topic) -> None:
     if topic.encoding not in ENCODINGS:
         raise MappingError(

@@ -13,6 +13,7 @@ from ...poses.locator import DEFAULT_BODY, uses_pose_topic
 from ...poses.transforms import TransformTree, lineage
 from ...settings import Settings
 from ..messages import standard as messages
+from ..quiet_tally import QuietTally
 from .reading_topics import choose_reading_topics, listing, named_topic, names_of
 from .recording import Recording, is_static
 from .storage import Topic
@@ -108,7 +109,7 @@ def _probe_tf(recording: Recording, plan: Plan, must_move: bool) -> tuple[str | 
         return None, "there is no /tf"
     wanted = (plan.settings.map_frame or "map").lstrip("/")
     candidates = _array_frames(recording, plan)
-    tree = start_tree(plan, _Silent())
+    tree = start_tree(plan, QuietTally())  # the reading proper will meet the same faults
     first_values: dict[str, Any] = {}
     moving: set[str] = set()
 
@@ -155,10 +156,3 @@ def _array_frames(recording: Recording, plan: Plan) -> list[str]:
             frames.append(messages.frame_of(message.header))
     frames = list(dict.fromkeys(filter(None, frames)))
     return frames if len(frames) == 1 else [*frames, DEFAULT_BODY]
-
-
-class _Silent(Tally):
-    """A look ahead must not warn of what the reading proper will meet again."""
-
-    def warn(self, message: str, key: str | None = None) -> None:
-        pass

@@ -9,7 +9,7 @@ from ...settings import InputSettings
 from ...survey.grouping import natural_key
 from ..messages import standard as messages
 from ..messages.array_cloud import is_array_cloud
-from .decoders import ENCODINGS, check_encoding, nested_field_paths
+from .decoders import ENCODINGS, can_decode, check_encoding, nested_field_paths
 from .recording import Recording
 from .storage import Topic
 
@@ -102,15 +102,17 @@ def _only_fitting(recording: Recording, inputs: InputSettings) -> list[Topic]:
 
 
 def _fitting(recording: Recording, inputs: InputSettings) -> list[Topic]:
-    def fits(topic: Topic) -> bool:
+    def has_field(message: object) -> bool:
         try:
-            if inputs.field:
-                first = recording.first_messages(topic, 1)
-                return any(messages.decode_nested_fields(each, inputs.field) for each in first)
-            if topic.type_name == messages.CLOUD_TYPE:
-                return any(map(is_array_cloud, recording.first_messages(topic)))
+            return bool(messages.decode_nested_fields(message, inputs.field or ""))
         except MappingError:
             return False
+
+    def fits(topic: Topic) -> bool:
+        if inputs.field:
+            return can_decode(topic) and any(map(has_field, recording.first_messages(topic, 1)))
+        if topic.type_name == messages.CLOUD_TYPE:
+            return can_decode(topic) and any(map(is_array_cloud, recording.first_messages(topic)))
         return True
 
     return list(filter(fits, recording.topics(None if inputs.field else _TYPES)))

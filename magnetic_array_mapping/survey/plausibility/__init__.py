@@ -1,5 +1,5 @@
 """Asks whether a survey is physically plausible, and names the setting that would make it so."""
 
-from .monitor import SurveyMonitor
+from .monitor import SurveyMonitor, checked
 
-__all__ = ["SurveyMonitor"]
+__all__ = ["SurveyMonitor", "checked"]

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...arrays import Floats
+from ...calibration.units import unit_advice
 from ...common.frame_table import FrameTable
 from ...limits import MAX_EXTENT
 from ...poses.up_axis import TO_Z_UP, USUAL_ORIENTATION
 from ...settings import Settings
-from ..readings import unit_advice
 
 _TOP_SPEED = 20.0  # m/s: past any robot indoors, and a slow robot whose centimetres pass for metres
 _LONGEST_SCALE = 25.0  # metres over which the field stays alike; indoors it is 0.2 to 3

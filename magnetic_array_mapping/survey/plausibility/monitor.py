@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from ...common.frame_table import GrowingTable
@@ -82,3 +84,14 @@ class SurveyMonitor:
             units=np.full(count, frames.microtesla_per_unit),
         )
         return sample[np.flatnonzero(is_new & is_usable)[: _MOST_ROWS - self._rows]]
+
+
+def checked(
+    batches: Iterable[Frames], settings: Settings, tally: Tally, name: str
+) -> Iterator[Frames]:
+    """The same batches. At their end, a survey that cannot be real is warned of or refused."""
+    monitor = SurveyMonitor(settings, tally, name)
+    for frames in batches:
+        monitor.add(frames)
+        yield frames
+    monitor.check()
