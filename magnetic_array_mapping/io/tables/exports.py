@@ -37,7 +37,7 @@ def restated(lines: list[str], layout: Layout) -> Layout:
 
 def _motive(rows: Rows, layout: Layout) -> Layout | None:
     """A line of notes; lines of each column's type, name, ID and quantity; then Frame, Time, X."""
-    first, last = _find(rows, "format version"), _find(rows, r"frame,time\b")
+    first, last = _find(rows, r"(?:.*,)?length units,"), _find(rows, r"frame,time\b")
     if first is None or last is None:
         return None
     above = [_padded(row, len(rows[last])) for index, row in rows.items() if first < index < last]
@@ -57,12 +57,16 @@ def _motive(rows: Rows, layout: Layout) -> Layout | None:
 def _vicon(rows: Rows, layout: Layout) -> Layout | None:
     """Objects; the rate; each object's title; Frame, Sub Frame, RX ... TZ; then the units."""
     order, names = list(rows), _find(rows, "frame,sub ?frame,")
-    if names is None or not 2 <= (place := order.index(names)) < len(order) - 1:
+    if names is None or not 0 < (place := order.index(names)) < len(order) - 1:
         return None
     width = len(rows[names])
-    rate, titles, _, units = (_padded(rows[i], width) for i in order[place - 2 : place + 2])
-    if not re.fullmatch(r"[1-9]\d*(?:[.,]\d+)?", rate[0]):
-        raise MappingError(f"line {order[place - 2] + 1} should hold Vicon's frame rate. Add it.")
+    titles, _, units = (_padded(rows[index], width) for index in order[place - 1 : place + 2])
+    rates = [rows[i][0] for i in order[:place] if re.fullmatch(r"[1-9]\d*(?:[.,]\d+)?", rows[i][0])]
+    if not rates or not any(re.fullmatch("[cm]?m", unit) for unit in units):
+        raise MappingError(
+            "a Vicon export has its frame rate above the header, and its units right below. "
+            "This one lacks them. Export it again."
+        )
     quantities = {"t": "position", "r": "rotation" if "RW" in rows[names] else "helical"}
     header, title = ["t [frames]", "Sub Frame"], ""
     for own_title, name, unit in list(zip(titles, rows[names], units, strict=True))[2:]:
@@ -72,21 +76,25 @@ def _vicon(rows: Rows, layout: Layout) -> Layout | None:
         if quantity != "position" and "euler" in title.lower():
             quantity = "euler"
         header.append(f"{body}/{quantity}/{name[1:]} [{unit}]")
-    frame_rate = float(rate[0].replace(",", "."))
+    frame_rate = float(rates[-1].replace(",", "."))
     return Layout(layout.delimiter, header, width, order[place + 1] + 1, frame_rate)
 
 
 def _ros2_echo(rows: Rows, layout: Layout) -> Layout | None:
     """No header, and each row begins with seconds, nanoseconds and the name of a frame."""
     data = [row for index, row in rows.items() if index >= layout.first_row]
-    stamped = [row for row in data if re.match(r"\d+,\d{1,9},(?:[A-Za-z/]|,)", ",".join(row[:4]))]
-    if layout.header is not None or 2 * len(stamped) <= len(data):
+    if layout.header is not None or 2 * sum(map(_is_stamped, data)) <= len(data):
         return None
     return replace(layout, header=_padded(_STAMP + _ECHOED.get(layout.width, []), layout.width))
 
 
+def _is_stamped(row: list[str]) -> bool:
+    is_whole = [re.fullmatch(r"\d{1,10}(?:[.,]0+)?", cell) for cell in row[:2]]
+    return len(row) > 3 and all(is_whole) and (not row[2] or cells.kind(row[2]) == "text")
+
+
 def _find(rows: Rows, start: str) -> int | None:
-    found = (index for index, row in rows.items() if re.match(start, ",".join(row[:3]).lower()))
+    found = (index for index, row in rows.items() if re.match(start, ",".join(row[:40]).lower()))
     return next(found, None)
 
 

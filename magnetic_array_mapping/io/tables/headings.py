@@ -22,7 +22,7 @@ _PATHS = {
     r"(?P<source>.*?)(?:/pose|/transform)*/(?:position|translation)/(?P<axis>[xyz])": "{axis}",
     r"(?P<source>.*?)(?:/pose|/transform)*/(?:orientation|rotation)/(?P<axis>[xyzw])": "q{axis}",
     r"(?P<source>.*)/helical/(?P<axis>[xyz])": "r{axis}",
-    r"(?P<source>.*)/magnetic_field/(?P<axis>[xyz])": "b{axis}",
+    r"(?P<source>.*)/magnetic[_ ]field/(?P<axis>[xyz])": "b{axis}",
     r"(?P<source>|/field|.*mag.*)/vector/(?P<axis>[xyz])": "b{axis}",
     r"(?P<source>.*)/header/stamp(?:/secs)?": "t",
 }
@@ -86,7 +86,7 @@ def foreign_name(heading: str) -> Foreign | None:
 
 def plain_name(heading: str) -> str:
     """Without a unit, letter case or word separators."""
-    return re.sub(r"[\s_.\-]", "", _without_unit(heading)).lower()
+    return re.sub(r"[\s_.\-]", "", _without_unit(heading)).lower().lstrip("#%")
 
 
 def stated_unit(heading: str) -> str | None:

@@ -36,8 +36,8 @@ def is_comment(line: str) -> bool:
 
 
 def is_blank(line: str) -> bool:
-    """Also true of a spreadsheet's empty row, which keeps its delimiters."""
-    return not line.strip(' \t,;|"\xa0\0\x0c\x1a\ufeff')
+    """Also true of a spreadsheet's empty row, which keeps its delimiters, and of a rule of dashes."""
+    return not line.strip(' \t,;|"-\xa0\0\x0c\x1a\ufeff')
 
 
 def find_layout(lines: list[str], is_known: Callable[[str], bool]) -> Layout:
@@ -155,4 +155,8 @@ def _with_units(header: list[str], below: list[str]) -> list[str] | None:
         return None
     units += [""] * (len(header) - len(units))
     pairs = zip(header, units, strict=True)
-    return [f"{name} [{unit}]" if kind(unit) == "text" else name for name, unit in pairs]
+    return [f"{name} [{unit}]" if _adds(unit, name) else name for name, unit in pairs]
+
+
+def _adds(unit: str, name: str) -> bool:
+    return kind(unit) == "text" and not name.endswith(("]", ")"))

@@ -77,6 +77,12 @@ def warn_of_unread_orientation(columns: Columns, tally: Tally) -> None:
 
 def _metres(columns: Columns, axes: list[str], settings: PoseSettings, tally: Tally) -> list[float]:
     if settings.unit is None:
+        units = {columns.unit(name) for name in axes}
+        if None in units and (stated := units - {None, "m"}):
+            tally.warn(
+                f"{columns.table.path} gives one axis in {stated.pop()} and another no unit, which "
+                "is read as m. If all share a unit, set pose.unit."
+            )
         return [columns.metres_per_unit(name) for name in axes]
     if others := {columns.unit(name) or settings.unit for name in axes} - {settings.unit}:
         tally.warn(

@@ -49,6 +49,8 @@ class Table:
             self._layout = layout = restated(head, find_layout(head, is_known))
         except MappingError as error:
             raise MappingError(f"{path}: {error}") from None
+        if not layout.width:
+            raise MappingError(f"{path} holds no row of numbers. Check that it is the right file.")
         if layout.width > MAX_COLUMNS:
             raise MappingError(
                 f"{path} has more than the limit of {MAX_COLUMNS:,} columns. "

@@ -164,6 +164,12 @@ def test_an_orientation_that_is_not_read_is_warned_of(tmp_path, poses):
     assert frames.quaternions is None and "is not read" in tally.warnings()[0]
 
 
+def test_a_unit_on_only_one_axis_is_warned_of_and_the_setting_settles_it(tmp_path):
+    poses = table("t,x,y,z [mm],qx,qy,qz,qw", T, 1000 * XYZ, XYZW)
+    assert "set pose.unit" in survey(tmp_path, READINGS, poses)[1].warnings()[0]
+    assert_is_true(survey(tmp_path, READINGS, poses, pose__unit="mm"))
+
+
 def test_unknown_names_are_not_overruled_by_tums_order(tmp_path):
     poses = table("#when,a_x,a_y,a_z,k_w,k_x,k_y,k_z", T, XYZ, WXYZ)
     with pytest.raises(MappingError, match=r"Its columns are when, a_x.*pose\.columns"):
