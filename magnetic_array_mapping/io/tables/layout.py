@@ -36,7 +36,7 @@ def is_comment(line: str) -> bool:
 
 
 def is_blank(line: str) -> bool:
-    """Also true of a spreadsheet's empty row, which keeps its delimiters, and of a rule of dashes."""
+    """Also true of a spreadsheet's empty row, which keeps its delimiters, and of dashes."""
     return not line.strip(' \t,;|"-\xa0\0\x0c\x1a\ufeff')
 
 
