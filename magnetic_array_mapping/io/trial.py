@@ -17,7 +17,7 @@ from ..survey.plausibility import checked
 from .quiet_tally import QuietTally
 from .tables.csv_survey import read_csv_survey
 
-_SAMPLES_A_BATCH = 200
+_SAMPLES_A_BATCH = 10_000
 
 
 def summarise_table(path: Path, settings: Settings) -> Iterator[str]:
@@ -43,16 +43,16 @@ def trial(batches: Iterable[Frames], name: str, posed: Settings | None, tally: T
         with np.errstate(over="ignore"):
             norms = np.linalg.norm(np.atleast_3d(frames.readings), axis=-1).ravel()
         finite = norms[np.isfinite(norms)]
-        samples += finite[:: 1 + len(finite) // _SAMPLES_A_BATCH].tolist()
+        samples.append(finite[:: 1 + len(finite) // _SAMPLES_A_BATCH].copy())
         frame_count, sensor_count = frame_count + len(frames), len(frames.offsets)
         reading_count += len(norms)
         unreadable += len(norms) - len(finite)
         low = np.minimum(low, frames.positions.min(axis=0))
         high = np.maximum(high, frames.positions.max(axis=0))
         unit = frames.microtesla_per_unit
-    if not samples:
+    if unreadable == reading_count:
         raise MappingError(f"All readings of {name} are NaN. Check the driver.")
-    median = float(np.median(samples))
+    median = float(np.median(np.concatenate(samples)))
     if advice := unit_advice(median, unit):
         tally.warn(advice)
     lines = [

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view as windows
+from scipy.spatial.transform import Rotation
 
 from ...arrays import Bools, Floats, Ints
 from ..keyframes import Keyframes
@@ -39,6 +40,7 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
                 if not is_found.any():
                     break
         scores[rows, sensor] = _scores_along_path(values[rows, sensor], travel[rows], least)
+        is_spike[rows, sensor] = _sideways(keyframes, rows, sensor, travel[rows], least)
 
     basis = _smooth_shapes(keyframes.offsets[-1])
     if _are_common(is_spike | (scores > _MIDDLE_BAR), used):
@@ -108,6 +110,26 @@ def _large(series: Floats, travel: Floats, resolution: float) -> Bools:
     bar = np.maximum(bar, 4 * flank) + np.where(first == rows - 2, 0.0, 3 * flank)
     is_large[rows] = excess[rows] > bar
     return is_large
+
+
+def _sideways(
+    keyframes: Keyframes, rows: Ints, sensor: int, travel: Floats, resolution: float
+) -> Bools:
+    """Spikes across the field, which hardly change its magnitude.
+
+    They must show along the map's axes too, as a quick turn also moves the sensor's own.
+    """
+
+    def stand_out(vectors: Floats) -> Bools:
+        axes = np.ascontiguousarray(vectors.T)
+        found = [_large(axis, travel, max(4 * resolution, _resolution(axis))) for axis in axes]
+        return np.asarray(np.any(found, axis=0))
+
+    vectors = keyframes.vectors[rows, sensor].astype(float)
+    is_spike = stand_out(vectors) & keyframes.oriented[rows]
+    if is_spike.any():
+        is_spike &= stand_out(Rotation.from_quat(keyframes.quaternions[rows]).apply(vectors))
+    return is_spike
 
 
 def _bursts(series: Floats, travel: Floats, resolution: float) -> Bools:

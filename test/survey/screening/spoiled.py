@@ -45,24 +45,21 @@ class Floor:
         return np.sqrt(np.mean((field_map.mean(POINTS) - self.field.magnitudes(POINTS)) ** 2))
 
 
-def print_table(seeds=5):
+def print_table(seeds=range(100, 106)):
+    """The screening's bars were set on seeds below 100."""
     names = [f"±{size[1]}" if len(size) > 1 else f"{size[0]:+}" for size in SIZES]
-    print("| Sensors | Pose error | Refined |", " µT | ".join(names), "µT |")
-    print("|---" * (3 + len(SIZES)) + "|")
-    for sensors, (pose_std, refine) in itertools.product(
-        ARRAYS, [(0.0, False), (0.03, False), (0.03, True)]
-    ):
+    print("| Sensors | Pose error |", " µT | ".join(names), "µT |")
+    print("|---" * (2 + len(SIZES)) + "|")
+    for sensors, pose_std in itertools.product(ARRAYS, [0.0, 0.03]):
         ratios = []
-        for seed in range(seeds):
+        for seed in seeds:
             floor = Floor(sensors, pose_std, seed)
-            clean, *spiked = (
-                floor.rmse(floor.mapper(frames, refine_poses=refine).finish())
-                for frames in (floor.frames, *map(floor.spiked, SIZES))
-            )
+            surveys = (floor.frames, *map(floor.spiked, SIZES))
+            clean, *spiked = (floor.rmse(floor.mapper(frames).finish()) for frames in surveys)
             ratios.append(np.array(spiked) / clean)
-        cells = [f"{column.mean():.2f} ({column.max():.2f})" for column in np.transpose(ratios)]
-        case = [str(sensors), f"{pose_std:g} m", "yes" if refine else "no"]
-        print("|", " | ".join(case + cells), "|", flush=True)
+        errors = np.std(ratios, axis=0, ddof=1) / np.sqrt(len(seeds))
+        cells = map("{:.2f} ± {:.2f}".format, np.mean(ratios, axis=0), errors)
+        print(f"| {sensors} | {pose_std:g} m |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -96,6 +96,14 @@ def test_spikes_that_fall_next_to_each_other_are_found(sensors, seed):
         assert not screen(keyframes).used[np.abs(keyframes.magnitudes - clean) > 1].any()
 
 
+@pytest.mark.parametrize("sensors", [1, 6])
+def test_a_spike_that_leaves_the_magnitude_alone_is_found(sensors):
+    keyframes, rows = keyframes_of(Floor(sensors).frames), [40, 90, 140]
+    turned = keyframes.vectors[rows, 0][:, [2, 0, 1]]
+    used = screen(changed(keyframes, "vectors", (rows, 0), turned)).used
+    assert np.argwhere(~used).tolist() == [[row, 0] for row in rows]
+
+
 def test_spikes_do_bend_a_map_made_without_the_tests():
     floor = Floor(6)
     mapper = floor.mapper(floor.spiked([-10, 10]), **KERNEL, input={"reject_outliers": False})
