@@ -16,6 +16,7 @@ _STD_PER_MEDIAN = 1.4826  # of the sizes of Gaussian errors
 _LEAST_SENSORS = 6  # to compare them with each other
 _LONGEST_BURST, _BURST_JUMP = 50, 20.0  # keyframes, and typical changes between two
 _MOST_PASSES = 5
+_CORNER = 0.3  # radians of turning within two keyframes
 _SPIKY_CAUTION = 0.5  # two spikes also make a whole frame fit badly, so that excuses less
 _CHUNK = 4096  # frames
 # In standard deviations. Noise reaches the low bar now and then, so that bar holds only once more
@@ -40,7 +41,7 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
                 if not is_found.any():
                     break
         scores[rows, sensor] = _scores_along_path(values[rows, sensor], travel[rows], least)
-        is_spike[rows, sensor] = _sideways(keyframes, rows, sensor, travel[rows], least)
+        is_spike[rows, sensor] = _sideways(keyframes, rows, int(sensor), travel[rows], least)
 
     basis = _smooth_shapes(keyframes.offsets[-1])
     if _are_common(is_spike | (scores > _MIDDLE_BAR), used):
@@ -117,7 +118,8 @@ def _sideways(
 ) -> Bools:
     """Spikes across the field, which hardly change its magnitude.
 
-    They must show along the map's axes too, as a quick turn also moves the sensor's own.
+    They must show along the map's axes too, as any turn moves the sensor's own. In a corner a
+    sensor's bias moves those as well, so corners are passed over.
     """
 
     def stand_out(vectors: Floats) -> Bools:
@@ -128,7 +130,11 @@ def _sideways(
     vectors = keyframes.vectors[rows, sensor].astype(float)
     is_spike = stand_out(vectors) & keyframes.oriented[rows]
     if is_spike.any():
-        is_spike &= stand_out(Rotation.from_quat(keyframes.quaternions[rows]).apply(vectors))
+        turns = keyframes.quaternions[rows]
+        around = windows(np.pad(turns, ((2, 2), (0, 0)), mode="edge"), 5, axis=0)
+        likeness = np.abs(np.einsum("nk,nkw->nw", turns, around)).min(axis=1)
+        is_spike &= likeness > np.cos(_CORNER / 2)
+        is_spike &= stand_out(Rotation.from_quat(turns).apply(vectors))
     return is_spike
 
 
