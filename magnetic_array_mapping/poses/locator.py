@@ -13,31 +13,12 @@ from .batch import SECOND, Poses, Status, exchange_axes, rotate_covariances
 from .jumps import CONTEXT, LEAST_SIZE, Jump, find_jumps
 from .mount import mount_of, unused_mount
 from .moving_link import CLOCK_ADVICE, MovingLink, moving_links
-from .track import Track, in_metres, is_valid_pose
+from .sample import PoseSample
+from .track import Track, is_valid_pose
 from .transforms import TransformSource, lineage
 from .up_axis import TO_Z_UP
 
 DEFAULT_BODY = "base_link"  # REP 105
-
-
-@dataclass(frozen=True)
-class PoseSample:
-    """One message of a pose topic."""
-
-    stamp: int
-    frame: str
-    child_frame: str
-    pose: tuple[float, ...]
-    covariance: list[float] | None
-
-    def scaled(self, metres_per_unit: float) -> PoseSample:
-        if metres_per_unit == 1:
-            return self
-        factors = np.repeat([metres_per_unit, 1.0], 3)
-        covariance = (
-            self.covariance and (np.outer(factors, factors).ravel() * self.covariance).tolist()
-        )
-        return replace(self, pose=in_metres(self.pose, metres_per_unit), covariance=covariance)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from ...survey.array_layout import ArrayLayout, LayoutFinder
 from .cloud_form import CloudForm
 from .field_form import FieldForm
 from .reading_forms import MultiArrayForm, ReadingForm
+from .stamp_watch import StampWatch
 from .standard import (
     CLOUD_TYPE,
     COVARIANCE_TYPES,
@@ -62,15 +63,13 @@ class Intake:
         self._need_poses = need_poses
         self._recorded = recorded
         self._locator = Locator(settings, tally, transforms)
-        self._least_jump = round((settings.pose.max_wait + 1) * SECOND)
+        self._watch = StampWatch(round((settings.pose.max_wait + 1) * SECOND))
         self._queue = WaitQueue(settings, tally, recorded)
         self._ready: list[Frames] = []
         self._form: ReadingForm | None = None
         self._type_name = ""
         self._layouts = LayoutFinder(settings.array, transforms, tally)
         self._starts_recording = True
-        self._last_stamps = (0, 0, 0)
-        self._suspect_stamp: int | None = None
         self._refused = 0
         self._fault: str | None = None
         self._unposed: tuple[str, int, int] | None = None
@@ -96,8 +95,9 @@ class Intake:
             if self._form is None or type_name != self._type_name:
                 self._choose_form(type_name)
             assert self._form is not None
-            if stamp := self._form.add(topic, message, round(receipt_time * SECOND)):
-                self._watch_for_jump(stamp)
+            stamp = self._form.add(topic, message, round(receipt_time * SECOND))
+            if stamp and (restart := self._watch.add(stamp)) is not None:
+                self._restart_at(restart)
         except MappingError as error:
             self._fault = f"usable messages on {topic}. {str(error).rstrip('.')}"
             self._tally.drop("messages", "malformed")
@@ -109,12 +109,10 @@ class Intake:
         """False if the stamps jump back, or the type is new: they must then come one by one."""
         if self._form is None:
             self._choose_form(type_name)
-        stamps = np.r_[self._last_stamps, batch.stamps[batch.stamps != 0]]
-        is_steady = (stamps >= np.maximum.accumulate(stamps) - self._least_jump).all()
-        if not (is_steady and isinstance(self._form, FieldForm)):
+        stamps = batch.stamps[batch.stamps != 0]
+        if not (isinstance(self._form, FieldForm) and self._watch.add_if_steady(stamps)):
             return False
         self._form.add_batch(topics, batch)
-        self._last_stamps, self._suspect_stamp = tuple(stamps[-3:].tolist()), None
         return True
 
     def add_pose(self, type_name: str, message: Any, receipt_time: float | None = None) -> None:
@@ -146,7 +144,7 @@ class Intake:
         self._advance(None, is_reset=True)
         self._locator.clear()
         self._splitter.restart()
-        self._last_stamps = (0, 0, 0)
+        self._watch.forget()
         self._starts_recording = True
 
     def _choose_form(self, type_name: str) -> None:
@@ -165,21 +163,15 @@ class Intake:
             sample, sample.stamp if receipt is None else round(receipt * SECOND), is_pose
         )
 
-    def _watch_for_jump(self, stamp: int) -> None:
-        """Two stamps in a row far behind the two before: one alone is only a bad stamp."""
-        first, second, third = self._last_stamps
-        self._last_stamps = (second, third, stamp)
-        self._suspect_stamp = stamp if stamp < min(second, third) - self._least_jump else None
-        if max(third, stamp) < min(first, second) - self._least_jump and self._form:
-            self._tally.warn("The readings' stamps jumped back; a new recording begins there.")
-            self._form.close_frames(None)
-            frames = self._queue.frames
-            later = [
-                frame for frame in frames if frame.is_stamped and frame.stamp <= max(third, stamp)
-            ][-2:]
-            frames[:] = [frame for frame in frames if not any(frame is each for each in later)]
-            self.reset()
-            frames += later  # they must not be posed from the history before the jump
+    def _restart_at(self, stamp: int) -> None:
+        assert self._form is not None
+        self._tally.warn("The readings' stamps jumped back; a new recording begins there.")
+        self._form.close_frames(None)
+        frames = self._queue.frames
+        later = [frame for frame in frames if frame.is_stamped and frame.stamp <= stamp][-2:]
+        frames[:] = [frame for frame in frames if not any(frame is each for each in later)]
+        self.reset()
+        frames += later  # they must not be posed from the history before the jump
 
     def _advance(self, now: int | None, is_reset: bool = False) -> None:
         if self._form is None:
@@ -209,10 +201,8 @@ class Intake:
             jumps = self._locator.jumps(layout.frame, first, int(stamps.max()))
         status = located.poses.status
         mark_jumps(status, stamps, jumps)
-        if self._suspect_stamp is not None:  # the next stamp tells whether time has jumped
-            status[[frame.stamp == self._suspect_stamp for frame in self._queue.frames]] = (
-                Status.PENDING
-            )
+        if (suspect := self._watch.suspect) is not None:
+            status[[frame.stamp == suspect for frame in self._queue.frames]] = Status.PENDING
         middle = len(stamps) // 2
         self._unposed = (layout.frame, int(stamps[middle]), self._queue.frames[middle].receipt)
         rows, posed = self._queue.release(stamps, status, deadlines)

@@ -10,7 +10,7 @@ from ...arrays import Floats, Ints
 from ...errors import MappingError
 from ...limits import MAX_SENSORS
 from ...poses.batch import SECOND
-from ...poses.locator import PoseSample
+from ...poses.sample import PoseSample
 from ...poses.transforms import TransformTree
 
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ...arrays import Floats
 from ...calibration.units import unit_advice
-from ...common.frame_table import FrameTable
 from ...limits import MAX_EXTENT
-from ...poses.up_axis import TO_Z_UP, USUAL_ORIENTATION
 from ...settings import Settings
+from .sample import Finding, Sample
 
 _TOP_SPEED = 20.0  # m/s: past any robot indoors, and a slow robot whose centimetres pass for metres
 _LONGEST_SCALE = 25.0  # metres over which the field stays alike; indoors it is 0.2 to 3
@@ -23,36 +18,6 @@ _FEW_KEYFRAMES = 5
 _DEGREES_ACROSS = 0.01  # a site of a kilometre
 _FLAT = 0.15  # of the height, below which a path is too thin to be stairs
 _LEAST_HEIGHT = 1.0  # metres
-_CLEARLY_BETTER = 2.5  # times smaller misfit
-_LEAST_MISFIT = 0.1  # of the field's strength; anomalies and sensor errors stay below it
-
-
-@dataclass(frozen=True)
-class Sample(FrameTable):
-    """Frames in order, with one sensor's readings. What the input does not give is NaN."""
-
-    times: Floats
-    positions: Floats
-    quaternions: Floats
-    magnitudes: Floats
-    vectors: Floats
-    """Along the array's axes."""
-    reaches: Floats
-    """From the array's origin to its furthest sensor."""
-    units: Floats
-    """Microtesla for each of the input's numbers."""
-
-    @property
-    def extent(self) -> Floats:
-        """Along each axis, without the odd stray pose."""
-        return np.asarray(np.ptp(np.quantile(self.positions, [0.01, 0.99], axis=0), axis=0))
-
-
-class Finding(NamedTuple):
-    text: str
-    is_fatal: bool = False
-    may_pass: bool = False
-    """It holds only for a whole survey, and not for the beginning of one."""
 
 
 def strength(sample: Sample, settings: Settings) -> Finding | None:
@@ -91,7 +56,7 @@ def scale(sample: Sample, settings: Settings) -> Finding | None:
 
 def travel(sample: Sample, settings: Settings) -> Finding | None:
     """Positions in too coarse a unit leave a handful of keyframes."""
-    across, turn = float(np.linalg.norm(sample.extent)), _turning(sample)
+    across, turn = float(np.linalg.norm(sample.extent)), sample.turning
     steps = (across + turn * sample.reaches.max()) / (settings.keyframe.distance or 0.05)
     if steps >= _FEW_KEYFRAMES:
         return None
@@ -128,49 +93,6 @@ def up_axis(sample: Sample, settings: Settings) -> Finding | None:
     return Finding(f"{shape}, as if it ran along a wall. {advice}")
 
 
-def turning(sample: Sample, settings: Settings) -> Finding | None:
-    """The Earth's field is fixed, so the readings turn against the body."""
-    sample = sample[np.isfinite(np.hstack([sample.quaternions, sample.vectors])).all(axis=1)]
-    if _turning(sample) < 1 or settings.calibration_file or up_axis(sample, settings):
-        return None
-    turns, readings = Rotation.from_quat(sample.quaternions), sample.vectors
-    least = _LEAST_MISFIT * float(np.median(sample.magnitudes))
-    misfit = _misfit(turns, readings)
-    if misfit > least and (finding := _better_mounting(turns, readings, misfit, settings)):
-        return finding
-    spread = _spread(turns.apply(readings))
-    if spread > max(2 * least, _CLEARLY_BETTER * _spread(readings)):
-        return Finding(
-            "the readings do not turn with the orientation. If they are along the map's axes "
-            "already, leave the orientation out; if a magnet turns with the sensor, calibrate it."
-        )
-    return None
-
-
-def _better_mounting(
-    turns: Rotation, readings: Floats, misfit: float, settings: Settings
-) -> Finding | None:
-    if settings.pose.up_axis != "z" and not settings.array.orientation:
-        up = settings.pose.up_axis
-        other = Rotation.identity() if up == "y" else Rotation.from_quat(TO_Z_UP[up])
-        turned = turns * Rotation.from_quat(USUAL_ORIENTATION[up]).inv() * other
-        if _CLEARLY_BETTER * _misfit(turned, readings) < misfit:
-            return Finding(
-                "the readings fit the poses far better if the array sits on the body in another "
-                f"way. Set array.orientation to {other.as_quat().round().tolist()}."
-            )
-    exchanged = Rotation.create_group("O")  # the 24 ways to mount a board square on
-    if _CLEARLY_BETTER * min(_misfit(turns * each, readings) for each in exchanged) < misfit:
-        return Finding(
-            "the readings turn about other axes than the poses do. Check array.orientation, "
-            "array.rotations or the static transform, and the order of the quaternion's columns."
-        )
-    return None
-
-
-CHECKS = (strength, scale, travel, up_axis, turning)
-
-
 def _speed(sample: Sample) -> float | None:
     """While under way. None without times, or if the rows are not a path."""
     seconds = np.diff(sample.times)
@@ -197,24 +119,3 @@ def _length_scale(sample: Sample) -> float | None:
     if not 1e-6 * values.mean() < change < 0.7 * values.std():
         return None
     return float(values.std() * np.sqrt(np.mean(steps[is_usual] ** 2)) / change)
-
-
-def _turning(sample: Sample) -> float:
-    """Radians by which the body is often turned away from its first orientation."""
-    known = sample.quaternions[np.isfinite(sample.quaternions).all(axis=1)]
-    if not len(known):
-        return 0.0
-    return float(np.quantile(2 * np.arccos(np.minimum(np.abs(known @ known[0]), 1)), 0.9))
-
-
-def _spread(vectors: Floats) -> float:
-    return float(np.sqrt(vectors.var(axis=0).sum()))
-
-
-def _misfit(turns: Rotation, readings: Floats) -> float:
-    """What is left of the readings after the best fixed field and the best bias of the sensor."""
-    inverses = turns.as_matrix().transpose(0, 2, 1)
-    design = (inverses - inverses.mean(axis=0)).reshape(-1, 3)
-    centred = (readings - readings.mean(axis=0)).ravel()
-    field = np.linalg.lstsq(design, centred, rcond=1e-6)[0]
-    return _spread((centred - design @ field).reshape(-1, 3))

@@ -12,8 +12,11 @@ from ...errors import MappingError
 from ...poses.frames import Frames
 from ...settings import Settings
 from ..readings import vectors
-from .checks import CHECKS, Sample
+from .checks import scale, strength, travel, up_axis
+from .orientation import turning
+from .sample import Sample
 
+CHECKS = (strength, scale, travel, up_axis, turning)
 _SPACING = 0.2  # seconds between sampled frames, in which the body outruns its pose's noise
 _STRIDE = 10  # frames between them at the most, in case the times are in too fine a unit
 _MOST_ROWS = 20_000

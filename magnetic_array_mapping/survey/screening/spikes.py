@@ -10,18 +10,11 @@ from scipy.spatial.transform import Rotation
 
 from ...arrays import Bools, Floats, Ints
 from ..keyframes import Keyframes
+from .array_spikes import across_array, smooth_shapes, within_frames
+from .bars import LOW_BAR, MIDDLE_BAR, MOST_PASSES, NEIGHBOURS, STD_PER_MEDIAN, are_common
 
-_NEIGHBOURS = 10  # on each side, that tell how rough the field is
-_STD_PER_MEDIAN = 1.4826  # of the sizes of Gaussian errors
-_LEAST_SENSORS = 6  # to compare them with each other
 _LONGEST_BURST, _BURST_JUMP = 50, 20.0  # keyframes, and typical changes between two
-_MOST_PASSES = 5
 _CORNER = 0.3  # radians of turning within two keyframes
-_SPIKY_CAUTION = 0.5  # two spikes also make a whole frame fit badly, so that excuses less
-_CHUNK = 4096  # frames
-# In standard deviations. Noise reaches the low bar now and then, so that bar holds only once more
-# readings pass the middle one than noise and corners explain. Clean data then lose nothing.
-_HIGH_BAR, _MIDDLE_BAR, _LOW_BAR = 7.0, 4.5, 3.5
 
 
 def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
@@ -30,11 +23,11 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
     is_spike, scores = np.zeros_like(used), np.zeros(used.shape)
     least_std = np.full(used.shape[1], np.inf)
     travel = _travel(keyframes)
-    for sensor in np.flatnonzero(used.sum(axis=0) > _NEIGHBOURS):
+    for sensor in np.flatnonzero(used.sum(axis=0) > NEIGHBOURS):
         rows = np.flatnonzero(used[:, sensor])
         least_std[sensor] = least = _resolution(values[rows, sensor])
         for test in (_large, _bursts):
-            for _ in range(_MOST_PASSES):  # one spike may hide the next
+            for _ in range(MOST_PASSES):  # one spike may hide the next
                 is_found = test(values[rows, sensor], travel[rows], least)
                 is_spike[rows[is_found], sensor] = True
                 rows = rows[~is_found]
@@ -43,22 +36,18 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
         scores[rows, sensor] = _scores_along_path(values[rows, sensor], travel[rows], least)
         is_spike[rows, sensor] = _sideways(keyframes, rows, int(sensor), travel[rows], least)
 
-    basis = _smooth_shapes(keyframes.offsets[-1])
-    if _are_common(is_spike | (scores > _MIDDLE_BAR), used):
-        for sensor in np.flatnonzero((used & ~is_spike).sum(axis=0) > _NEIGHBOURS):
+    basis = smooth_shapes(keyframes.offsets[-1])
+    if are_common(is_spike | (scores > MIDDLE_BAR), used):
+        for sensor in np.flatnonzero((used & ~is_spike).sum(axis=0) > NEIGHBOURS):
             rows = np.flatnonzero(used[:, sensor] & ~is_spike[:, sensor])
             level = _levelled(values[rows, sensor])
             is_spike[rows, sensor] = _large(level, travel[rows], least_std[sensor])
-        is_spike |= scores > _LOW_BAR
+        is_spike |= scores > LOW_BAR
         if basis is not None:
-            is_spike |= _within_frames(values, used & ~is_spike, basis, least_std)
+            is_spike |= within_frames(values, used & ~is_spike, basis, least_std)
     if basis is not None:
-        is_spike |= _across_array(values, used & ~is_spike, basis, least_std)
+        is_spike |= across_array(values, used & ~is_spike, basis, least_std)
     return is_spike
-
-
-def _are_common(is_suspect: Bools, is_tested: Bools) -> bool:
-    return bool(np.count_nonzero(is_suspect) > 2 + np.count_nonzero(is_tested) / 1000)
 
 
 def _travel(keyframes: Keyframes) -> Floats:
@@ -79,7 +68,7 @@ def _resolution(series: Floats) -> float:
 
 
 def _local_median(sizes: Floats, centres: Ints) -> Floats:
-    width = min(2 * _NEIGHBOURS + 1, len(sizes))
+    width = min(2 * NEIGHBOURS + 1, len(sizes))
     starts = np.clip(centres - width // 2, 0, len(sizes) - width)
     return np.median(windows(sizes, width)[starts], axis=1)
 
@@ -93,7 +82,7 @@ def _levelled(series: Floats) -> Floats:
 def _large(series: Floats, travel: Floats, resolution: float) -> Bools:
     """Readings far off the median of five, which two spikes in a row do not move."""
     is_large = np.zeros(len(series), dtype=bool)
-    if len(series) <= _NEIGHBOURS:
+    if len(series) <= NEIGHBOURS:
         return is_large
     excess = np.abs(series - np.pad(np.sort(windows(series, 5))[:, 2], 2, mode="edge"))
     steps = np.abs(np.diff(series))
@@ -141,7 +130,7 @@ def _sideways(
 def _bursts(series: Floats, travel: Floats, resolution: float) -> Bools:
     """Short stretches that jump far away from the usual field, and back."""
     is_burst = np.zeros(len(series), dtype=bool)
-    if len(series) <= _NEIGHBOURS:
+    if len(series) <= NEIGHBOURS:
         return is_burst
     steps = np.abs(np.diff(series))
     sizes = steps / np.maximum(1.0, np.diff(travel)) / _BURST_JUMP
@@ -159,11 +148,11 @@ def _bursts(series: Floats, travel: Floats, resolution: float) -> Bools:
 def _scores_along_path(series: Floats, travel: Floats, resolution: float) -> Floats:
     """How far each lone peak or dip is off the cubic through its four neighbours."""
     scores = np.zeros(len(series))
-    if len(series) <= _NEIGHBOURS:
+    if len(series) <= NEIGHBOURS:
         return scores
     excess = np.diff(series, 4) / 6
-    least = max(_STD_PER_MEDIAN * float(np.median(np.abs(excess))), resolution)
-    rows = np.flatnonzero(np.abs(excess) > _LOW_BAR * least)
+    least = max(STD_PER_MEDIAN * float(np.median(np.abs(excess))), resolution)
+    rows = np.flatnonzero(np.abs(excess) > LOW_BAR * least)
     size = np.abs(excess[rows])
     a, b, c, d, e = windows(series, 5)[rows].T * np.sign(excess[rows])
     # At a corner of the path, or after uneven steps, a reading continues one side's trend or lies
@@ -174,101 +163,3 @@ def _scores_along_path(series: Floats, travel: Floats, resolution: float) -> Flo
     std = np.maximum(least, _local_median(np.abs(excess), rows))
     scores[rows + 2] = is_lone * size / std
     return scores
-
-
-def _smooth_shapes(offsets: Floats) -> Floats | None:
-    """(m, p) orthonormal polynomials over the array, with at least two sensors for each."""
-    if len(offsets) < _LEAST_SENSORS:
-        return None
-    centred = offsets - offsets.mean(axis=0)
-    linear = np.column_stack([np.ones(len(offsets)), centred / (np.abs(centred).max() or 1.0)])
-    quadratic = _products(linear, linear)
-    for terms in (_products(quadratic, linear), quadratic, linear):
-        shapes, sizes, _ = np.linalg.svd(terms, full_matrices=False)
-        rank = np.count_nonzero(sizes > 1e-3 * sizes[0])
-        if 2 * rank <= len(offsets):
-            return np.asarray(shapes[:, :rank])
-    return None
-
-
-def _products(first: Floats, second: Floats) -> Floats:
-    return (first[:, :, None] * second[:, None]).reshape(len(first), -1)
-
-
-def _within_frames(values: Floats, used: Bools, basis: Floats, least_std: Floats) -> Bools:
-    """Readings far off the others of their frame, as in a cluster that misleads the other tests."""
-    is_kept = used.copy()
-    misfits = _misfits(values, is_kept, basis)
-    std = np.maximum(_STD_PER_MEDIAN * _median(misfits.T, used.T), least_std)
-    rows = np.arange(len(values))
-    for _ in range(_MOST_PASSES):
-        is_off = _scores_in_frame(misfits / std, is_kept[rows], _SPIKY_CAUTION) > _HIGH_BAR
-        is_hit = is_off.any(axis=1)
-        rows = rows[is_hit]
-        is_kept[rows, misfits[is_hit].argmax(axis=1)] = False
-        misfits = _misfits(values[rows], is_kept[rows], basis)
-    return used & ~is_kept
-
-
-def _across_array(values: Floats, used: Bools, basis: Floats, least_std: Floats) -> Bools:
-    """Readings that bend in time unlike the other sensors of their frame.
-
-    Bends are compared because they hold no sensor offsets. No pose is needed, so pose errors,
-    corners and gaps do not blunt this test.
-    """
-    is_spike = np.zeros_like(used)
-    is_tested = used[:-2] & used[1:-1] & used[2:]
-    if np.count_nonzero(is_tested.any(axis=1)) <= _NEIGHBOURS:
-        return is_spike
-    bends = np.diff(values, 2, axis=0)
-    misfits = _misfits(bends, is_tested, basis)
-    std = np.maximum(_STD_PER_MEDIAN * _median(misfits.T, is_tested.T), 2 * least_std)
-    scores = _scores_in_frame(misfits / std, is_tested)
-    bar, caution = _HIGH_BAR, 1.0
-    if _are_common(scores > _MIDDLE_BAR, is_tested):
-        bar, caution = _LOW_BAR, _SPIKY_CAUTION
-        scores = _scores_in_frame(misfits / std, is_tested, caution)
-    for _ in range(_MOST_PASSES):
-        # A spike also shows in the other sensors and the next frames, so only the worst goes.
-        rows = np.flatnonzero(scores.max(axis=1) > bar)
-        sensors = scores[rows].argmax(axis=1)
-        around = np.clip(rows + np.array([[-1], [0], [1]]), 0, len(bends) - 1)
-        is_worst = misfits[rows, sensors] >= misfits[around, sensors].max(axis=0)
-        if not is_worst.any():
-            break
-        is_spike[rows[is_worst] + 1, sensors[is_worst]] = True
-        is_tested[around[:, is_worst], sensors[is_worst]] = False
-        rows = np.unique(around[:, is_worst])
-        misfits[rows] = _misfits(bends[rows], is_tested[rows], basis)
-        scores[rows] = _scores_in_frame(misfits[rows] / std, is_tested[rows], caution)
-    return is_spike
-
-
-def _misfits(values: Floats, is_tested: Bools, basis: Floats) -> Floats:
-    """(N, m) sizes of each frame's least-squares residuals, scaled to the noise of one value."""
-    terms = basis.shape[1]
-    products = _products(basis, basis)
-    misfits = np.zeros(values.shape)
-    for start in range(0, len(values), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        weights = is_tested[rows] * 1.0
-        inverse = np.linalg.inv(
-            (weights @ products).reshape(-1, terms, terms) + 1e-9 * np.eye(terms)
-        )
-        fitted = np.einsum("npq,nq->np", inverse, (weights * values[rows]) @ basis) @ basis.T
-        freedom = np.maximum(1 - inverse.reshape(len(inverse), -1) @ products.T, 1e-3)
-        misfits[rows] = weights * np.abs(values[rows] - fitted) / np.sqrt(freedom)
-    return misfits
-
-
-def _scores_in_frame(misfits: Floats, is_tested: Bools, caution: float = 1.0) -> Floats:
-    """Lowered where the whole frame fits badly, as it does over steel."""
-    return (
-        misfits / np.maximum(1.0, _STD_PER_MEDIAN * _median(misfits, is_tested))[:, None] ** caution
-    )
-
-
-def _median(sizes: Floats, is_tested: Bools) -> Floats:
-    """Of each row's tested entries; infinite without any."""
-    ordered = np.sort(np.where(is_tested, sizes, np.inf), axis=1)
-    return np.asarray(ordered[np.arange(len(sizes)), is_tested.sum(axis=1) // 2])
