@@ -14,7 +14,7 @@ from ...common.progress import Progress
 from ...common.tally import Tally
 from ...errors import MappingError
 from ...survey.grouping import natural_key
-from . import mcap, ros1, sqlite_scan
+from . import mcap_scan, ros1, sqlite_scan
 from .sqlite import SqliteStorage
 from .storage import ZSTD_MAGIC, Storage, decompressor
 
@@ -30,7 +30,9 @@ def is_bag(path: str | os.PathLike[str]) -> bool:
         return (path / _METADATA).is_file() or bool(_files_in(path))
     if _BAG_NAME.fullmatch(path.name) or path.name == _METADATA:
         return True
-    return path.is_file() and _head(path).startswith((mcap.MAGIC, b"#ROSBAG", sqlite_scan.MAGIC))
+    return path.is_file() and _head(path).startswith(
+        (mcap_scan.MAGIC, b"#ROSBAG", sqlite_scan.MAGIC)
+    )
 
 
 def bag_files(path: Path, tally: Tally) -> list[Path]:
@@ -74,8 +76,8 @@ def open_storage(path: Path, tally: Tally, stack: ExitStack) -> Storage | None:
     head = _head(file)
     if head.startswith(ros1.MAGIC):
         return ros1.Ros1Storage(file, on_damage)
-    if head.startswith(mcap.MAGIC):
-        return mcap.McapStorage(file, on_damage)
+    if head.startswith(mcap_scan.MAGIC):
+        return mcap_scan.McapStorage(file, on_damage)
     if head.startswith(sqlite_scan.MAGIC):
         return SqliteStorage(_with_write_ahead_log(file, tally, stack), on_damage, stack)
     if len(head) < len(sqlite_scan.MAGIC) or not any(head):
