@@ -16,16 +16,12 @@ from pathlib import Path
 import numpy as np
 
 from ...common.progress import Progress
-from .blocks import Block, joined, values_at
+from .blocks import Block, joined
+from .mcap_messages import MESSAGE, PREFIX, indexed_messages, messages_at
 from .storage import MAX_LOG_TIME, Chunk, ChunkedStorage, Topic
 
 MAGIC = b"\x89MCAP0\r\n"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS = 2, 3, 4, 5, 6, 8, 11
-_PREFIX = struct.Struct("<BQ")
-_MESSAGE_HEAD = np.dtype(
-    {"names": ["size", "channel", "time"], "formats": ["<u8", "<u2", "<u8"], "offsets": [1, 9, 15]}
-)
-_MESSAGE_DATA = 31  # bytes from the start of a message's record
+_FOOTER, _SCHEMA, _CHANNEL, _CHUNK, _CHUNK_INDEX, _STATISTICS = 2, 3, 4, 6, 8, 11
 _FOOTER_RECORD = struct.Struct("<BQQQI8s")
 _CHUNK_HEAD = struct.Struct("<16xQI")
 _CHUNK_PLACE = struct.Struct("<QQQQI")
@@ -70,19 +66,21 @@ class McapStorage(ChunkedStorage):
         start, _, offset, length, size = _CHUNK_PLACE.unpack_from(index)
         listed = [key for key, _ in struct.iter_unpack("<HQ", index[_CHUNK_PLACE.size :][:size])]
         topics = frozenset(self.topics[key] for key in listed or self.topics)
-        return Chunk(min(start, MAX_LOG_TIME), topics, partial(self._load, offset, length))
+        (index_length,) = struct.unpack_from("<Q", index, _CHUNK_PLACE.size + size)
+        load = partial(self._load, offset, length, index_length)
+        return Chunk(min(start, MAX_LOG_TIME), topics, load)
 
     def _scan(self) -> None:
         size, progress = self.path.stat().st_size, Progress(f"Scanning {self.path}")
         start = offset = len(MAGIC)
         opcode = 0
         with self.path.open("rb") as file:
-            while opcode != _FOOTER and offset + _PREFIX.size <= size:
+            while opcode != _FOOTER and offset + PREFIX.size <= size:
                 file.seek(offset)
-                opcode, length = _PREFIX.unpack(file.read(_PREFIX.size))
+                opcode, length = PREFIX.unpack(file.read(PREFIX.size))
                 if not opcode:  # a power loss can leave zeros at the end
                     break
-                offset += _PREFIX.size + length
+                offset += PREFIX.size + length
                 if offset - start >= _SPAN or opcode == _CHUNK:
                     self.scan(partial(self._load, start, offset - start))
                     progress.update(start, size)
@@ -92,13 +90,16 @@ class McapStorage(ChunkedStorage):
         if opcode != _FOOTER or offset + len(MAGIC) > size:
             self.on_damage()
 
-    def _load(self, offset: int, size: int) -> Block:
+    def _load(self, offset: int, size: int, index_size: int = 0) -> Block:
+        """The indexes of a chunk's messages may follow it."""
         blocks: list[Block] = []
         data = self.read(offset, size)
 
         def open_chunk(opcode: int, body: bytes) -> None:
             if opcode == _CHUNK:
-                blocks.append(self._messages(self._content(body), None))
+                content = self._content(body)
+                indexed = indexed_messages(content, self.read(offset + size, index_size))
+                blocks.append(indexed or self._messages(content, None))
 
         blocks.insert(0, self._messages(data, open_chunk))
         return joined([block for block in blocks if len(block)] or blocks[:1])
@@ -110,30 +111,22 @@ class McapStorage(ChunkedStorage):
             self._walk(data, found, handle)
         except _DAMAGE:
             self.on_damage()
-        starts = np.array(found, np.int64)
-        starts = starts[starts + _MESSAGE_DATA <= len(data)]
-        heads = values_at(data, starts, _MESSAGE_HEAD)
-        stops = starts + _PREFIX.size + np.minimum(heads["size"], len(data)).astype(np.int64)
-        times, channels = heads["time"].astype(np.int64), heads["channel"].astype(np.int64)
-        block = Block(times, channels, starts + _MESSAGE_DATA, stops, data)
-        return block[
-            (stops <= len(data)) & (block.starts <= stops) & (heads["time"] < MAX_LOG_TIME)
-        ]
+        return messages_at(data, np.array(found, np.int64))
 
     def _walk(
         self, data: bytes, messages: list[int], handle: Callable[[int, bytes], None] | None
     ) -> None:
         """Notes where each message begins, and gives `handle` the records that it does not know."""
         offset, end = 0, len(data)
-        unpack, note = _PREFIX.unpack_from, messages.append  # this loop is the reader's hottest
+        unpack, note = PREFIX.unpack_from, messages.append  # this loop is the reader's hottest
         while offset < end:
             opcode, length = unpack(data, offset)
-            if opcode == _MESSAGE:
+            if opcode == MESSAGE:
                 note(offset)
             elif not opcode:
                 raise ValueError("zeros, where a record should be")
             else:
-                body = data[offset + _PREFIX.size : offset + _PREFIX.size + length]
+                body = data[offset + PREFIX.size : offset + PREFIX.size + length]
                 if opcode in (_SCHEMA, _CHANNEL) and len(body) == length:
                     self._describe(opcode, body)
                 elif handle is not None:

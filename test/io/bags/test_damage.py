@@ -94,6 +94,15 @@ def test_damage_in_the_middle_costs_its_own_chunk_and_repeats_nothing(tmp_path, 
     assert "damaged" in tally.warnings()[0]
 
 
+def test_a_wrong_index_of_an_mcaps_messages_costs_nothing(tmp_path, long_events):
+    filler = [(time, "/filler", ros.multi_array(np.zeros(20_000))) for time in range(30)]
+    file = file_of(write(tmp_path / "bag", long_events + filler))
+    data = file.read_bytes()
+    entry = data.rindex(struct.pack("<Q", ros.nanoseconds(LONG[-9])))  # its time, then its offset
+    file.write_bytes(data[: entry + 8] + data[entry - 8 : entry] + data[entry + 16 :])
+    assert_follows_robot(read(file, {"pose.max_wait": 0.5}), LONG[:-9])
+
+
 def test_a_missing_or_empty_part_is_named(tmp_path):
     bag = write(tmp_path / "bag", TF + CLOUDS)
     metadata = bag / "metadata.yaml"
