@@ -14,6 +14,8 @@ from ..poses.frames import Frames
 if TYPE_CHECKING:
     from ..calibration.correction import Calibration
 
+_LEAST_TILT = 0.05  # an axis that tilts less hides a bias along it among the field's own changes
+
 
 def magnitudes(frames: Frames, calibration: Calibration | None = None) -> Floats:
     """(N, m) microtesla."""
@@ -46,3 +48,19 @@ def turned(offsets: Floats, quaternions: Floats | None) -> Floats:
 def sensor_positions(frames: Frames) -> Floats:
     """(N, m, 3) in the map frame."""
     return frames.positions[:, None] + turned(frames.offsets, frames.quaternions)
+
+
+def fit_turning(turns: Rotation, readings: Floats) -> tuple[Floats, float]:
+    """Explains (N, 3) readings by one fixed field and a bias that turns with the array.
+
+    Returns the bias, without its part along an axis that never tilts, and the RMS of the rest.
+    """
+    inverses = turns.as_matrix().transpose(0, 2, 1)
+    usual = inverses.mean(axis=0)
+    design = (inverses - usual).reshape(-1, 3)
+    centred = (readings - readings.mean(axis=0)).ravel()
+    field = np.linalg.lstsq(design, centred, rcond=_LEAST_TILT)[0]
+    axes, steadiness, _ = np.linalg.svd(usual)
+    tilting = axes[:, steadiness < 1 - _LEAST_TILT]
+    bias = tilting @ tilting.T @ (readings.mean(axis=0) - usual @ field)
+    return bias, float(np.sqrt(np.sum((centred - design @ field) ** 2) / len(readings)))

@@ -12,21 +12,17 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 from ..common.tally import Tally
 from ..poses.batch import SECOND, Poses, rotate_covariances
 from ..poses.jumps import LEAST_SIZE, LEAST_TURN, Jump
+from .ground import Ground, carried
 from .keyframes import Keyframes
 
 Fate = Literal["kept", "moved", "left_out"]
 
-_NEAR = 0.12  # metres within which two readings should agree: well inside any length scale indoors
-_LEAST_PAIRS = 10  # two or three crossings
-_LEAST_TRUSTED = 50  # keyframes; fewer may be a glitch
-_AGREEMENT = 0.4  # the pairs' differences over their spread, which is 1 for unrelated places
 _DRIFT = 0.03  # metres a metre: a smaller jump only takes out the drift of the stretch before it
 _MOST_TIMES = 5  # that a warning lists
 _WORDS: dict[Fate, str] = {
@@ -92,7 +88,7 @@ def _judge(keyframes: Keyframes, jumps: dict[int, list[Jump]]) -> list[Stretch]:
     """From the last to the first, as each stretch hangs on the one after it."""
     edges = np.unique([0, *np.flatnonzero(keyframes.starts), *jumps])
     spans = [(int(edges[np.searchsorted(edges, row) - 1]), row) for row in sorted(jumps)]
-    ground = _Ground(keyframes, spans)
+    ground = Ground(keyframes, spans)
     stretches: list[Stretch] = []
     onward, has_odometry = Poses.identity(1), True
     for start, stop in reversed(spans):
@@ -107,9 +103,9 @@ def _judge(keyframes: Keyframes, jumps: dict[int, list[Jump]]) -> list[Stretch]:
     return stretches
 
 
-def _fate(ground: _Ground, rows: slice, correction: Poses, has_odometry: bool) -> Fate:
+def _fate(ground: Ground, rows: slice, correction: Poses, has_odometry: bool) -> Fate:
     places = ground.places[rows]
-    moved = _moved(places, correction)
+    moved = carried(places, correction)
     size = float(np.linalg.norm(moved[-1] - places[-1]))
     is_turned = Rotation.from_quat(correction.quaternions).magnitude()[0] > LEAST_TURN
     if size < LEAST_SIZE and not is_turned:
@@ -129,59 +125,6 @@ def _fate(ground: _Ground, rows: slice, correction: Poses, has_odometry: bool) -
     return next((fate for fate in order if not verdicts[fate].contradicts), "left_out")
 
 
-@dataclass(frozen=True)
-class _Verdict:
-    misfit: float = 0.0
-    confirms: bool = False
-    contradicts: bool = False
-
-
-class _Ground:
-    """The keyframes that are trusted so far, each as one magnitude at one place."""
-
-    def __init__(self, keyframes: Keyframes, doubted: list[tuple[int, int]]) -> None:
-        shares = keyframes.present / np.maximum(keyframes.present.sum(axis=1, keepdims=True), 1)
-        centres = np.einsum("nm,nmk->nk", shares, keyframes.offsets)
-        turns = Rotation.from_quat(np.array(keyframes.quaternions))
-        self.places = keyframes.positions + turns.apply(centres)
-        self._values = np.einsum("nm,nm->n", shares, keyframes.magnitudes)
-        self._is_trusted: Bools = np.ones(len(keyframes), bool)
-        for start, stop in doubted:
-            self._is_trusted[start:stop] = False
-        self._tree: cKDTree | None = None
-
-    @property
-    def count(self) -> int:
-        return int(self._is_trusted.sum())
-
-    def trust(self, rows: slice, correction: Poses | None) -> None:
-        if correction is not None:
-            self.places[rows] = _moved(self.places[rows], correction)
-        self._is_trusted[rows], self._tree = True, None
-
-    def compare(self, rows: slice, places: Floats) -> _Verdict:
-        if self.count < _LEAST_TRUSTED:
-            return _Verdict()
-        if self._tree is None:
-            self._tree = cKDTree(self.places[self._is_trusted])
-        distances, nearest = self._tree.query(places, distance_upper_bound=_NEAR)
-        is_paired = np.isfinite(distances)
-        if is_paired.sum() < _LEAST_PAIRS:
-            return _Verdict()
-        own = self._values[rows][is_paired]
-        theirs = self._values[self._is_trusted][nearest[is_paired]]
-        misfit = float(np.abs(own - theirs).mean())
-        confirms = misfit < _AGREEMENT * np.sqrt(own.var() + theirs.var())
-        # Pairs on even ground differ by as much as they vary, and yet contradict nothing.
-        contradicts = not confirms and misfit > _AGREEMENT * self._values.std()
-        return _Verdict(misfit, bool(confirms), bool(contradicts))
-
-
-def _moved(places: Floats, correction: Poses) -> Floats:
-    turn = Rotation.from_quat(correction.quaternions[0])
-    return np.asarray(turn.apply(np.array(places)) + correction.positions)
-
-
 def _applied(keyframes: Keyframes, stretches: list[Stretch]) -> Keyframes:
     names = ["positions", "quaternions", "present", "starts"]
     names += [name for name, array in keyframes.arrays().items() if array.shape[1:] == (6, 6)]
@@ -191,7 +134,7 @@ def _applied(keyframes: Keyframes, stretches: list[Stretch]) -> Keyframes:
         if stretch.fate == "moved":
             turns = np.repeat(stretch.correction.quaternions, count, axis=0)
             turned = Rotation.from_quat(turns) * Rotation.from_quat(new["quaternions"][rows])
-            new["positions"][rows] = _moved(new["positions"][rows], stretch.correction)
+            new["positions"][rows] = carried(new["positions"][rows], stretch.correction)
             new["quaternions"][rows] = turned.as_quat()
             for name in names[4:]:
                 new[name][rows] = rotate_covariances(new[name][rows], turns)

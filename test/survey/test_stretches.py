@@ -24,18 +24,19 @@ def placed(pose, points, inverse=False):
     return turn.inv().apply(points - pose[0]) if inverse else turn.apply(points) + pose[0]
 
 
-def collect(path, localiser, odometry=None, source="tf"):
+def collect(path, localiser, odometry=None, source="tf", readings=None):
     """`localiser` gives map to odom for a row, and `odometry` the robot in odom."""
     odometry = odometry or (lambda row: (path[row], RIGHT[1]))
+    readings = np.outer(FIELD.magnitudes(path), [0, 0, 1]) if readings is None else readings
     events = []
-    for row, (time, value) in enumerate(zip(TIMES, FIELD.magnitudes(path), strict=True)):
+    for row, (time, value) in enumerate(zip(TIMES, readings, strict=True)):
         if source == "tf":
             links = ("map", "odom", *localiser(row)), ("odom", "base_link", *odometry(row))
             events.append((time, "/tf", ros.tf(*(ros.transform(time, *link) for link in links))))
         else:
             position = placed(localiser(row), path[row])
             events.append((time, "/pose", ros.pose("PoseStamped", time, position=position)))
-        events.append((time, "/mag", ros.field(time, "base_link", [0, 0, value])))
+        events.append((time, "/mag", ros.field(time, "base_link", value)))
     rig = ros.Rig({"input.group_tolerance": 0, "pose.topic": "" if source == "tf" else "/pose"})
     collector = Collector(rig.settings, None, rig.tally)
     for frames in rig.play(events, every=100):
@@ -75,6 +76,20 @@ def test_a_stretch_that_the_field_shows_right_stays_where_it_is():
     keyframes = collector.keyframes()
     assert np.mean(errors(keyframes, PATH) < 1e-9) > 0.95
     assert (keyframes.starts.sum(), collector.revision) == (2, 0)
+
+
+def test_a_magnet_on_the_robot_does_not_discredit_the_odometry():
+    moves = np.gradient(PATH, axis=0)
+    turns = Rotation.from_quat(ros.yaw(np.arctan2(moves[:, 1], moves[:, 0])))
+    field = FIELD.magnitudes(PATH)[:, None] * [0.4, 0, -0.9]
+    collector, _ = collect(
+        PATH,
+        lambda row: WRONG if row < 200 else RIGHT,
+        lambda row: (PATH[row], turns[row].as_quat()),
+        readings=turns.inv().apply(field) + np.array([14, -11, 0]),
+    )
+    keyframes = collector.keyframes()
+    assert keyframes.present.all() and errors(keyframes, PATH).max() < 1e-9
 
 
 def test_without_odometry_the_stretch_is_left_out_and_counted():

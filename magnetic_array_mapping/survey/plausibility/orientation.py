@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from ...arrays import Floats
 from ...poses.up_axis import TO_Z_UP, USUAL_ORIENTATION
 from ...settings import Settings
+from ..readings import fit_turning
 from .checks import up_axis
 from .sample import Finding, Sample
 
@@ -60,9 +61,4 @@ def _spread(vectors: Floats) -> float:
 
 
 def _misfit(turns: Rotation, readings: Floats) -> float:
-    """What is left of the readings after the best fixed field and the best bias of the sensor."""
-    inverses = turns.as_matrix().transpose(0, 2, 1)
-    design = (inverses - inverses.mean(axis=0)).reshape(-1, 3)
-    centred = (readings - readings.mean(axis=0)).ravel()
-    field = np.linalg.lstsq(design, centred, rcond=1e-6)[0]
-    return _spread((centred - design @ field).reshape(-1, 3))
+    return fit_turning(turns, readings)[1]
