@@ -12,7 +12,6 @@ from ..arrays import Bools, Floats
 if TYPE_CHECKING:
     from ..settings import PoseSettings
 
-_DEFAULT_POSITION_RATE, _DEFAULT_HEADING_RATE = 0.02, 0.005
 _STRETCHES = 10
 
 
@@ -36,6 +35,11 @@ class DriftRates:
     heading: float
     from_covariance: bool
     """The messages' covariance is the drift so far, and not each pose's own error."""
+    closed_to: float | None = None
+    """Once loops are closed, the metres by which two passes may still miss each other."""
+
+
+USUAL_RATES = DriftRates(0.02, 0.005, from_covariance=False)
 
 
 def drift_rates(path: ReportedPath, pose: PoseSettings) -> DriftRates | None:
@@ -48,8 +52,8 @@ def drift_rates(path: ReportedPath, pose: PoseSettings) -> DriftRates | None:
         return None
     heading = _growth(path, path.reported_variances[:, 1])
     return DriftRates(
-        _first(pose.position_drift, position, _DEFAULT_POSITION_RATE),
-        _first(pose.heading_drift, heading, _DEFAULT_HEADING_RATE),
+        _first(pose.position_drift, position, USUAL_RATES.position),
+        _first(pose.heading_drift, heading, USUAL_RATES.heading),
         from_covariance=position is not None,
     )
 

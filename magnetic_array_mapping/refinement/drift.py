@@ -25,6 +25,8 @@ class Drift:
     """(N,) the frames that begin a recording."""
     travel_before: float = 0.0
     """Metres over which the first frame may have drifted already."""
+    closed_to: float | None = None
+    """Once loops are closed, the metres by which two passes may still miss each other."""
 
     def travel(self, positions: Floats) -> Floats:
         steps = np.linalg.norm(np.diff(positions, axis=0, prepend=positions[:1]), axis=1)
@@ -33,13 +35,18 @@ class Drift:
     def variance(self, positions: Floats) -> Floats:
         """Each frame's horizontal drift since the first, without the heading's share."""
         restarts = np.cumsum(self.starts) * _LATER_START_STD[0] ** 2
-        return self.position_rate**2 * self.travel(positions) + restarts
+        so_far = self.position_rate**2 * self.travel(positions) + restarts
+        return np.minimum(so_far, self._most_squared_error / 2)
 
     def squared_error(self, positions: Floats) -> Floats:
         """Roughly each frame's mean squared displacement, with the heading's share."""
         lever_squared = 2 * positions[:, :2].var(axis=0).sum()
         turned = self.heading_rate**2 * self.travel(positions) * lever_squared
-        return 2 * self.variance(positions) + turned
+        return np.minimum(2 * self.variance(positions) + turned, self._most_squared_error)
+
+    @property
+    def _most_squared_error(self) -> float:
+        return np.inf if self.closed_to is None else self.closed_to**2
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,38 @@ _NEIGHBOURS = 8
 class DriftSpread:
     """Passes through one place shift together, so the field there errs by gradient . shift."""
 
-    def __init__(self, positions: Floats, covariances: Floats) -> None:
-        """(k, 3) points of the path, and the (k, 2, 2) posterior covariance of their x and y."""
+    def __init__(
+        self, positions: Floats, covariances: Floats, heading_variances: Floats | None = None
+    ) -> None:
+        """(k, 3) points of the path, and the (k, 2, 2) posterior covariance of their x and y.
+
+        That covariance holds what the heading's doubt does to the path. A vector also turns with
+        the heading itself, by `heading_variances`.
+        """
         self.positions, self.covariances = positions, covariances
+        self.heading_variances = (
+            np.zeros(len(positions)) if heading_variances is None else heading_variances
+        )
         self._tree = cKDTree(positions)
 
     def variance(self, points: Floats, gradients: Floats) -> Floats:
+        """Of a value with these (n, 3) gradients."""
+        covariances = self._at(points, self.covariances)
+        return np.einsum("ni,nij,nj->n", gradients[:, :2], covariances, gradients[:, :2])
+
+    def vector_variance(self, points: Floats, vectors: Floats, gradients: Floats) -> Floats:
+        """(n, 3) of the components of (n, 3) vectors with (n, 3, 3) gradients."""
+        covariances, planar = self._at(points, self.covariances), gradients[..., :2]
+        variances = np.einsum("nci,nij,ncj->nc", planar, covariances, planar)
+        variances[:, :2] += (
+            self._at(points, self.heading_variances)[:, None] * vectors[:, [1, 0]] ** 2
+        )
+        return np.asarray(variances)
+
+    def _at(self, points: Floats, values: Floats) -> Floats:
         count = min(_NEIGHBOURS, len(self.positions))
         distances, nearest = self._tree.query(points, k=list(range(1, count + 1)))
         # Weights fall to zero at the furthest neighbour, so the result has no jumps.
         weights = distances[:, -1:] - distances + 1e-9
         weights /= weights.sum(axis=1, keepdims=True)
-        covariances = np.einsum("nk,nkij->nij", weights, self.covariances[nearest])
-        return np.einsum("ni,nij,nj->n", gradients[:, :2], covariances, gradients[:, :2])
+        return np.einsum("nk,nk...->n...", weights, values[nearest])

@@ -1,0 +1,193 @@
+"""Loop closure as a step of the full solve: it runs first, and hands on a corrected path."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Ints
+from ..common.tally import Tally
+from ..maps.solution import Corrections
+from ..poses.drift_rates import USUAL_RATES, DriftRates, drift_rates
+from ..refinement.drift import Drift
+from ..refinement.loops import Closure, Loops, Rates, close_loops
+from ..refinement.loops.closing import FITS_WORSE, fit_of
+from ..refinement.spread import DriftSpread
+from ..settings import Settings
+from ..survey.keyframes import Keyframes
+
+_WARNINGS = ("drift_found", "loops_kept", "not_joined", "join_assumed")
+_CLEAR_ODDS, _CLEAR_SHARE = 2.0, 0.08  # a change of the fit that is more than chance
+_FEW_SENSORS = 3  # measure no gradient that is worth more than the odometry
+# Loops show little of the drift between one metre and the next, so its rates come out low.
+_UNSEEN_DRIFT = 1.3
+
+
+@dataclass(frozen=True)
+class Closed:
+    keyframes: Keyframes
+    """Those that are joined, at their corrected poses."""
+    joined: Bools
+    """Which of the given keyframes they are."""
+    rates: DriftRates | None
+    """The drift that refinement on the map is to expect."""
+    loops: Loops | None = None
+    """None if the poses do not drift."""
+    spread: DriftSpread | None = None
+    """What the loops leave uncertain, if they corrected the path."""
+
+    def is_improved_by(self, corrections: Corrections | None) -> bool:
+        """Whether refining the drift on the map made the passes agree better."""
+        if corrections is None or self.loops is None:
+            return True
+        refined = replace(
+            self.keyframes, positions=corrections.positions, quaternions=corrections.quaternions
+        )
+        before, after = fit_of(self.keyframes), fit_of(refined)
+        margin = _CLEAR_ODDS + _CLEAR_SHARE * abs(before)
+        # An array places each frame by itself. One sensor can bend its path to fit any error.
+        return after > before + (-margin if self._has_array else margin)
+
+    def completed(
+        self, corrections: Corrections | None, rejected: Corrections | None = None
+    ) -> Corrections | None:
+        """With the loops' path if refinement fell back, and with the doubt that is left.
+
+        `rejected` is the refinement of the drift, if it was no improvement.
+        """
+        if corrections is None:
+            if self.spread is None:
+                return None
+            biases = np.zeros(self.keyframes.present.shape[1])
+            corrections = Corrections(self.keyframes.positions, self.keyframes.quaternions, biases)
+        # Refinement takes one sensor's errors for independent, and so is too sure of its path.
+        choices = [self.spread, corrections.spread][:: -1 if self._has_array else 1]
+        choices.append(rejected.spread if rejected else None)
+        return replace(corrections, spread=next(filter(None, choices), None))
+
+    def drift(self) -> Drift | None:
+        if (rates := self.rates) is None:
+            return None
+        return Drift(rates.position, rates.heading, self.keyframes.starts, 0.0, rates.closed_to)
+
+    @property
+    def _has_array(self) -> bool:
+        return bool(self.keyframes.present.sum(axis=1).mean() > _FEW_SENSORS)
+
+
+def close(keyframes: Keyframes, settings: Settings, tally: Tally) -> Closed:
+    """`keyframes` are those in use."""
+    stated, closure = drift_rates(keyframes, settings.pose), closure_of(keyframes, settings)
+    _warn(keyframes, closure, stated is None and settings.loops.origins != "separate", tally)
+    if closure is None:
+        return Closed(keyframes, np.ones(len(keyframes), bool), stated)
+
+    joined = closure.joined
+    corrected = replace(keyframes, positions=closure.positions, quaternions=closure.quaternions)
+    rates, spread, pose = stated, None, settings.pose
+    if closure.rates and (remaining := closure.remaining):
+        covariances = remaining.covariances
+        spread = DriftSpread(
+            closure.positions[remaining.keyframes], covariances[:, :2, :2], covariances[:, 2, 2]
+        )
+        position, heading = (
+            _UNSEEN_DRIFT * learned if given is None else given
+            for learned, given in zip(
+                closure.rates, (pose.position_drift, pose.heading_drift), strict=True
+            )
+        )
+        from_covariance = stated is not None and stated.from_covariance
+        closed_to = remaining.between_passes if len(closure.loops) else None
+        if pose.errors != "independent":
+            rates = DriftRates(position, heading, from_covariance, closed_to)
+    loops = Loops((np.cumsum(joined) - 1)[closure.loops], _summary(keyframes, closure, stated))
+    return Closed(corrected if joined.all() else corrected[joined], joined, rates, loops, spread)
+
+
+def is_wanted(settings: Settings) -> bool:
+    may_move = settings.pose.errors != "independent" or settings.loops.origins == "separate"
+    is_refining = settings.refine_poses and settings.method == "array_nigp"
+    return settings.loops.close and is_refining and may_move
+
+
+def closure_of(keyframes: Keyframes, settings: Settings) -> Closure | None:
+    if not is_wanted(settings):
+        return None
+    pose, origins = settings.pose, settings.loops.origins
+    stated = drift_rates(keyframes, pose)
+    expected = stated or USUAL_RATES
+    are_given = pose.position_drift is not None, pose.heading_drift is not None
+    rates = Rates(expected.position, expected.heading, *are_given)
+    if pose.errors == "independent":  # each recording only moves as a whole
+        rates = Rates(0.0, 0.0, True, True)
+    return close_loops(keyframes, rates, stated is not None or origins == "separate", origins)
+
+
+def _summary(keyframes: Keyframes, closure: Closure, stated: DriftRates | None) -> dict[str, Any]:
+    moves = np.linalg.norm(closure.positions - keyframes.positions, axis=1)[closure.joined]
+    position, heading = closure.rates or (None, None)
+    remaining = closure.remaining
+    return {
+        "count": len(closure.loops),
+        "kept_measured": closure.kept_measured,
+        "found_from_data": stated is None,
+        "unjoined": _numbers(keyframes, np.flatnonzero(~closure.joined)),
+        "rms_correction": float(np.sqrt(np.mean(moves**2))),
+        "position_drift": position,
+        "heading_drift": heading,
+        "position_std": remaining and remaining.position_std(),
+        "heading_std": remaining and remaining.heading_std(),
+        "odometry": [asdict(errors) for errors in closure.steady_errors],
+    }
+
+
+def _warn(keyframes: Keyframes, closure: Closure | None, is_news: bool, tally: Tally) -> None:
+    """Gives the warnings that hold for this solve, and withdraws an earlier solve's others."""
+    messages = _messages(keyframes, closure, is_news) if closure else {}
+    for key in _WARNINGS:
+        if key in messages:
+            tally.warn(messages[key], key=key)
+        else:
+            tally.withdraw(key)
+    tally.recount("frames", "not_joined", int((~closure.joined).sum()) if closure else 0)
+
+
+def _messages(keyframes: Keyframes, closure: Closure, is_news: bool) -> dict[str, str]:
+    messages = {}
+    if is_news:
+        furthest = np.linalg.norm(closure.positions - keyframes.positions, axis=1).max()
+        messages["drift_found"] = (
+            f"The poses drift: the readings show places that were passed twice, and correct the "
+            f"path by up to {furthest:.1f} m. Set pose.errors to drift to confirm this, or to "
+            "independent to keep the poses."
+        )
+    if closure.kept_measured == FITS_WORSE:
+        messages["loops_kept"] = (
+            f"No loop was closed, because {FITS_WORSE} than the measured one. The drift remains. "
+            "Drive some stretches twice along the same line, away from repeating structures."
+        )
+    if unjoined := _numbers(keyframes, np.flatnonzero(~closure.joined)):
+        messages["not_joined"] = (
+            f"{_named(unjoined)} could not be joined to the first, and stays out of the map; its "
+            "keyframes are saved. Drive 10 m or more along a mapped route. If all recordings are "
+            "in one frame, set loops.origins to shared."
+        )
+    if assumed := _numbers(keyframes, np.array(closure.assumed, np.int64)):
+        messages["join_assumed"] = (
+            f"{_named(assumed)} shares no loop with the others, and is mapped where its poses say. "
+            "If its odometry has an origin of its own, set loops.origins to separate."
+        )
+    return messages
+
+
+def _numbers(keyframes: Keyframes, rows: Ints) -> list[int]:
+    """Of the recordings that these keyframes are in, counted from 1."""
+    numbers = np.cumsum(keyframes.starts | (np.arange(len(keyframes)) == 0))
+    return [int(number) for number in np.unique(numbers[rows])]
+
+
+def _named(numbers: list[int]) -> str:
+    listed = ", ".join(map(str, numbers))
+    return f"Recording {listed}" if len(numbers) == 1 else f"Each of the recordings {listed}"

@@ -1,0 +1,222 @@
+"""From keyframes to a corrected path, with the checks that may keep the measured one."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...arrays import Bools, Floats, Ints
+from ...survey.keyframes import Keyframes
+from . import odometry, scales, selection
+from .closure import Closure, Remaining, SteadyErrors
+from .detection import misses_revisits
+from .graph import PoseGraph
+from .heights import height_drifts, on_one_floor
+from .layout import Layout, agreement
+from .matches import Matches
+from .motion import Motion, measure_motion, motion_step
+from .network import Network
+from .origins import may_share_frame, with_continuations
+from .planar import planar, xy
+from .runs import run_evidence, runs_of
+from .search import alike
+from .stations import Stations, stations_of
+from .stretches import compare
+from .track import Track, track_of
+
+_NODE_STEP = 4  # stations
+_DRAWS = 150  # give a standard deviation to 6%
+_LEAST_GAIN = 0.95
+_MOST_RISK = 0.05  # that a correction without loops makes the path's error larger
+_BETTER = 3.0  # log odds of the meetings
+_BETTER_PER_LOOP = 0.05  # and channel; a true loop brings several times as much
+
+NO_LOOP = "no loop was found"
+FITS_WORSE = "the corrected path fits the readings worse"
+FITS_NO_BETTER = "the corrected path fits the readings no better"
+
+
+def close_loops(
+    keyframes: Keyframes, rates: scales.Rates, is_drifting: bool = True, origins: str = "auto"
+) -> Closure | None:
+    """Unless the poses are known to be drifting, the result is None if the data do not show it.
+
+    `origins` says whether the recordings' odometry frames are "shared", "separate", or to be found
+    out. Every keyframe must have a reading present.
+    """
+    keyframes = with_continuations(keyframes)
+    track = track_of(keyframes)
+    stations = stations_of(track)
+    matches = compare(stations, alike(stations))
+    own_std = _own_std(keyframes)
+    if not is_drifting and not _shows_drift(stations, _strong(stations, matches), own_std):
+        return None
+
+    network = _network(keyframes, track, stations, matches, rates, origins)
+    reason = _reason_to_keep(network)
+    if not is_drifting and (reason or not _shows_drift(stations, network.graph.loops, own_std)):
+        return None
+    joined = np.isin(track.recordings, network.placed)
+    if reason:
+        joined &= network.may_share_frame[track.recordings]
+        return Closure(keyframes.positions, keyframes.quaternions, joined, kept_measured=reason)
+    return _closure(keyframes, network, joined)
+
+
+def misses_loops(keyframes: Keyframes, first: int, any_will_do: bool) -> bool:
+    """A quick look: whether keyframes from `first` on revisit places that their poses miss.
+
+    With `any_will_do`, a revisit of another recording counts wherever it lies.
+    """
+    stations = stations_of(track_of(with_continuations(keyframes)))
+    matches = compare(stations, alike(stations, int(np.searchsorted(stations.keyframes, first))))
+    strong = _strong(stations, matches)
+    if any_will_do:
+        return bool(
+            (stations.recordings[strong.earlier] != stations.recordings[strong.later]).any()
+        )
+    return _shows_drift(stations, strong, _own_std(keyframes))
+
+
+def fit_of(keyframes: Keyframes) -> float:
+    """The log odds that where the path meets itself, the readings are of one place."""
+    stations = stations_of(track_of(keyframes))
+    rows = np.arange(len(stations))
+    return agreement(stations, Layout.measured(stations), rows, rows)
+
+
+def _own_std(keyframes: Keyframes) -> float:
+    """Of each pose. The least, since a covariance that grows is the drift itself."""
+    return float(np.sqrt(np.quantile(keyframes.covariances[:, 0, 0], 0.05)))
+
+
+def _strong(stations: Stations, matches: Matches) -> Matches:
+    is_between = stations.recordings[matches.earlier] != stations.recordings[matches.later]
+    matches = matches[is_between | on_one_floor(stations, stations.heights, matches)]
+    runs = runs_of(matches, stations)
+    return matches[run_evidence(matches, runs)[runs] > selection.STRONG]
+
+
+def _shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
+    """Within the recordings, or between them."""
+    matches = matches[matches.directions != 0]
+    is_within = stations.recordings[matches.earlier] == stations.recordings[matches.later]
+    return any(
+        misses_revisits(stations, some, own_std) or height_drifts(stations.heights, some)
+        for some in (matches[is_within], matches[~is_within])
+    )
+
+
+def _network(
+    keyframes: Keyframes,
+    track: Track,
+    stations: Stations,
+    matches: Matches,
+    rates: scales.Rates,
+    origins: str,
+) -> Network:
+    """Built again without what turns out wrong: ambiguous places, and false stated poses."""
+    step = motion_step(keyframes, track)
+    nodes = _nodes(track, step or _NODE_STEP * stations.spacing)
+    motion = measure_motion(keyframes, track, nodes) if step else Motion.none()
+    shares_frame = may_share_frame(keyframes, origins)
+    for recording in np.flatnonzero(~shares_frame) if origins == "auto" else ():
+        # Odometry that is always started at one dock has one frame after all.
+        rows, earlier = (
+            np.flatnonzero(r)
+            for r in (stations.recordings == recording, stations.recordings < recording)
+        )
+        shares_frame[recording] = (
+            agreement(stations, Layout.measured(stations), rows, earlier) > _BETTER
+        )
+    shares_frame[0] = True
+
+    def recognised(candidates: Matches) -> tuple[Network, Floats]:
+        graph = PoseGraph(track, stations, nodes, motion, rates)
+        network = Network(graph, shares_frame, may_move=origins != "shared")
+        return network, network.recognise(candidates)
+
+    while True:
+        network, likeness = recognised(matches)
+        if selection.is_ambiguous(stations, network.graph.loops, likeness).any():
+            network = recognised(matches[~selection.is_ambiguous(stations, matches, likeness)])[0]
+        network.tighten(likeness)
+        if origins == "shared" or not (wrong := network.contradicted()):
+            return network
+        shares_frame[wrong] = False
+
+
+def _nodes(track: Track, step: float) -> Ints:
+    edges = [index for rows in track.spans() for index in (rows.start, rows.stop - 1)]
+    return np.union1d(edges, np.flatnonzero(np.diff(track.travel // step)) + 1)
+
+
+def _reason_to_keep(network: Network) -> str | None:
+    graph, stations = network.graph, network.graph.stations
+    if len(graph.loops) or network.moved:
+        rows = network.rows()
+        measured, corrected = (
+            agreement(stations, layout, rows, rows)
+            for layout in (Layout.measured(stations), network.layout())
+        )
+        needed = _BETTER + _BETTER_PER_LOOP * stations.values.shape[1] * len(graph.loops)
+        if corrected > measured + needed:
+            return None
+        return FITS_WORSE if corrected < measured - _BETTER else FITS_NO_BETTER
+    # With nothing to close, a correction must be all but sure to help.
+    unknowns = graph.unknowns
+    errors = graph.draws(_DRAWS)[: unknowns.poses.size].reshape(len(unknowns.nodes), 3, -1)[:, :2]
+    moves = unknowns.poses[:, :2] - xy(unknowns.track.points[unknowns.nodes])
+    after, before = ((e**2).sum(axis=(0, 1)) for e in (errors, errors + moves[..., None]))
+    helps = after.mean() < _LEAST_GAIN**2 * before.mean()
+    return None if helps and np.mean(after > 1.1 * before) < _MOST_RISK else NO_LOOP
+
+
+def _closure(keyframes: Keyframes, network: Network, joined: Bools) -> Closure:
+    graph, stations = network.graph, network.graph.stations
+    every = np.arange(len(keyframes))
+    points, turns = graph.unknowns.corrected(every, planar(keyframes.positions))
+    rises = np.zeros(len(keyframes))
+    for recording, rows in enumerate(graph.unknowns.track.spans()):
+        own = network.rows([recording])
+        lifts = network.heights[own] - stations.heights[own]
+        rises[rows] = np.interp(every[rows], stations.keyframes[own], lifts)
+    positions = np.column_stack([xy(points), keyframes.positions[:, 2] + rises])
+    turned = Rotation.from_rotvec(np.outer(turns * joined, [0.0, 0.0, 1.0]))
+    loops = stations.keyframes[np.column_stack([graph.loops.earlier, graph.loops.later])]
+    linked = graph.unknowns.track.recordings[loops]
+    alone = np.setdiff1d(network.assumed, linked[linked[:, 0] != linked[:, 1]])
+    return Closure(
+        positions=np.where(joined[:, None], positions, keyframes.positions),
+        quaternions=(turned * Rotation.from_quat(np.array(keyframes.quaternions))).as_quat(),
+        joined=joined,
+        loops=loops[joined[loops].all(axis=1)],
+        rates=(float(graph.scales[scales.POSITION]), float(graph.scales[scales.HEADING])),
+        steady_errors=tuple(map(_steady_errors, graph.unknowns.steady, network.climbs)),
+        remaining=_remaining(graph, joined),
+        assumed=tuple(np.searchsorted(graph.unknowns.track.recordings, alone).tolist()),
+    )
+
+
+def _steady_errors(errors: Floats, climb: float) -> SteadyErrors:
+    values = errors.tolist()
+    return SteadyErrors(
+        gyro_bias=values[odometry.GYRO_BIAS],
+        veer=values[odometry.VEER],
+        turn_scale_error=values[odometry.TURN_SCALE],
+        scale_error=values[odometry.SCALE],
+        velocity_bias_x=values[odometry.VELOCITY_X],
+        velocity_bias_y=values[odometry.VELOCITY_Y],
+        climb=float(climb),
+    )
+
+
+def _remaining(graph: PoseGraph, joined: Bools) -> Remaining:
+    draws = graph.draws(_DRAWS)
+    errors = draws[: graph.unknowns.poses.size].reshape(len(graph.unknowns.nodes), 3, -1)[
+        joined[graph.unknowns.nodes]
+    ]
+    doubts = graph.doubts(graph.loops, draws)
+    between = float(np.sqrt(np.mean(doubts[:, 0, 0] + doubts[:, 1, 1]))) if len(doubts) else 0.0
+    covariances = errors @ errors.transpose(0, 2, 1) / _DRAWS
+    return Remaining(graph.unknowns.nodes[joined[graph.unknowns.nodes]], covariances, between)

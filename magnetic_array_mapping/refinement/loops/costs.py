@@ -1,0 +1,92 @@
+"""The costs that hold without loops: priors, odometry, bearings and the array's motion."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Floats
+from . import odometry, scales
+from .compass import Bearings
+from .least_squares import Rows, cauchy_weights
+from .motion import Motion
+from .unknowns import Unknowns, as_effects
+
+_HELD = np.array([1e-4, 1e-4, 1e-5])  # the first pose defines the map's frame
+NEAR = np.array([0.1, 0.1, 0.03])  # a later recording in that frame starts near its stated pose
+_LEAD_STD = 0.15  # metres that late stamps or a wrong mount put the readings ahead of the pose
+_MOTION_SCALE_STD = 0.005  # the array's own scale error, from the field's finest detail
+_STEADY_SCALES = {
+    scales.TURNING: [odometry.GYRO_BIAS, odometry.VEER, odometry.TURN_SCALE],
+    scales.SLIDING: [odometry.VELOCITY_X, odometry.VELOCITY_Y],
+    scales.STRETCHING: [odometry.SCALE],
+}
+
+
+class PathCosts:
+    def __init__(
+        self, unknowns: Unknowns, bearings: Bearings, motion: Motion, rates: scales.Rates
+    ) -> None:
+        self._unknowns, self._bearings, self._motion = unknowns, bearings, motion
+        track = unknowns.track
+        self._steps = odometry.steps_between(track, unknowns.nodes)
+        self._steady_stds = odometry.steady_stds(
+            track, motion.sees_scale(), rates.turns, rates.slides
+        )
+        self._firsts = np.searchsorted(unknowns.nodes, [rows.start for rows in track.spans()])
+        self._starts = unknowns.poses[self._firsts]
+        self._start_stds = np.vstack([_HELD, *[NEAR] * (len(self._firsts) - 1)])
+
+    def restart(self, recording: int, stds: Floats) -> None:
+        """Expect a recording to start where it does now."""
+        self._starts[recording] = self._unknowns.poses[self._firsts[recording]]
+        self._start_stds[recording] = stds
+
+    def rows(self, learned: Floats) -> Iterator[Rows]:
+        yield from self._priors()
+        yield self._odometry()
+        yield self._compass()
+        yield self._array_motion(learned[scales.MOTION])
+
+    def _priors(self) -> Iterator[Rows]:
+        unknowns, vector = self._unknowns, self._unknowns.vector
+        starts = 3 * self._firsts[:, None] + np.arange(3)
+        yield Rows.prior(starts, vector[starts] - self._starts, self._start_stds, scales.FIXED)
+        others = np.array([unknowns.lead_column, unknowns.motion_scale_column])
+        stds = np.array([_LEAD_STD, _MOTION_SCALE_STD])
+        yield Rows.prior(others, vector[others], stds, scales.FIXED)
+        for scale, kinds in {**_STEADY_SCALES, scales.FIXED: [odometry.NORTH]}.items():
+            columns = unknowns.steady_columns[:, kinds]
+            yield Rows.prior(columns, vector[columns], self._steady_stds[:, kinds], scale)
+
+    def _odometry(self) -> Rows:
+        steps, unknowns = self._steps, self._unknowns
+        errors, jacobians, columns = unknowns.linearised(
+            steps.relative, steps.effects, unknowns.steady_columns[steps.recordings]
+        )
+        weights = 1 / np.sqrt(steps.lengths)[:, None]
+        return Rows(errors * weights, jacobians * weights[..., None], columns, scales.ODOMETRY)
+
+    def _compass(self) -> Rows:
+        bearings, unknowns = self._bearings, self._unknowns
+        north = unknowns.steady_columns[
+            unknowns.track.recordings[bearings.keyframes], odometry.NORTH
+        ]
+        columns = np.column_stack([3 * unknowns.node_of(bearings.keyframes) + 2, north])
+        errors = (bearings.angles + unknowns.vector[columns] @ [1.0, -1.0]) / bearings.stds
+        jacobians = np.array([1.0, -1.0]) / bearings.stds[:, None, None]
+        return Rows(errors[:, None], jacobians, columns, [scales.COMPASS])
+
+    def _array_motion(self, scale: float) -> Rows:
+        motion, unknowns = self._motion, self._unknowns
+        steps = np.diff(unknowns.track.points[unknowns.nodes[motion.nodes]])[:, 0]
+        errors, jacobians, columns = unknowns.linearised(
+            motion.relative(),
+            as_effects(steps),
+            np.full((len(motion), 1), unknowns.motion_scale_column),
+        )
+        whitened = (motion.roots @ errors[..., None])[..., 0]
+        weights = cauchy_weights((whitened**2).sum(axis=1) / scale**2)[:, None]
+        jacobians = motion.roots @ jacobians * weights[..., None]
+        return Rows(whitened * weights, jacobians, columns, [scales.MOTION] * 3)

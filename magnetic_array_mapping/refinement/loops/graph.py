@@ -1,0 +1,95 @@
+"""The pose graph: odometry, bearings, the array's own motion and loops, solved together."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from . import scales
+from .compass import bearings_of
+from .costs import NEAR, PathCosts
+from .least_squares import LeastSquares
+from .loop_costs import LoopCosts, loop_errors
+from .matches import Matches
+from .motion import Motion
+from .odometry import NORTH
+from .planar import planar, xy
+from .stations import Stations
+from .track import Track
+from .unknowns import Unknowns
+
+_FREE = np.array([10.0, 10.0, 1.0])  # a recording that loops have placed is held by them alone
+_DRAWS = 40  # give a standard deviation to a tenth
+_STILL = 0.1  # stations that a node may move in the last round
+_SETTLED = 0.05  # share that a scale may change by in it
+
+
+class PoseGraph:
+    def __init__(
+        self, track: Track, stations: Stations, nodes: Ints, motion: Motion, rates: scales.Rates
+    ) -> None:
+        self.stations, self.motion, self.rates = stations, motion, rates
+        self.unknowns = Unknowns(track, nodes)
+        self.scales = scales.generous(rates)
+        self.loops = Matches.none()
+        self._costs = PathCosts(self.unknowns, bearings_of(stations), motion, rates)
+        self._trusted = 0
+
+    def add(self, loops: Matches) -> None:
+        """They count in full for one round, since the path has yet to bend to them."""
+        self.loops, self._trusted = Matches.join([self.loops, loops]), len(loops)
+
+    def place(self, recording: int, turn: float, shift: complex, has_loops: bool) -> None:
+        """Turn a recording about the map's origin, and shift it."""
+        unknowns, poses = self.unknowns, self.unknowns.poses
+        is_moved = unknowns.track.recordings[unknowns.nodes] == recording
+        poses[is_moved, :2] = xy(planar(poses[is_moved]) * np.exp(1j * turn) + shift)
+        poses[is_moved, 2] += turn
+        unknowns.steady[recording, NORTH] += turn
+        self._costs.restart(recording, _FREE if has_loops else 2 * NEAR)
+
+    def solve(self, rounds: int, learns: bool = False) -> None:
+        """Gauss-Newton, and if it `learns`, a step of the errors' sizes after each round."""
+        unknowns = self.unknowns
+        for index in range(rounds):
+            system = self._system()
+            step = system.step()[-len(unknowns.vector) :]
+            unknowns.vector += step
+            self._trusted, before = 0, self.scales
+            if learns and index < rounds - 1:
+                self.scales = scales.learned(system, self.scales, self.rates)
+            is_still = np.abs(step[: unknowns.poses.size]).max() < _STILL * self.stations.spacing
+            if is_still and np.allclose(before, self.scales, rtol=_SETTLED, atol=0.0):
+                break
+
+    def draws(self, count: int = _DRAWS) -> Floats:
+        """(unknowns, count) errors that the solution may still have."""
+        return self._system().draws(count)[-len(self.unknowns.vector) :]
+
+    def errors(self, matches: Matches) -> Floats:
+        """(k, 3) metres and radians by which the path misses each match."""
+        return loop_errors(self.unknowns, self.stations, matches)[0]
+
+    def doubts(self, matches: Matches, draws: Floats) -> Floats:
+        """(k, 3, 3) the covariance of `errors`, from the graph's own uncertainty."""
+        _, jacobians, columns = loop_errors(self.unknowns, self.stations, matches)
+        moves = np.zeros((len(matches), 3, draws.shape[1]))
+        for jacobian, column in zip(jacobians.transpose(2, 0, 1), columns.T, strict=True):
+            moves += jacobian[..., None] * draws[column, None]
+        return np.asarray(moves @ moves.transpose(0, 2, 1) / draws.shape[1])
+
+    def misfits(self) -> Floats:
+        """Each loop's squared error, in its own standard deviations."""
+        return self._loop_costs().misfits
+
+    def _loop_costs(self) -> LoopCosts:
+        return LoopCosts(self.unknowns, self.stations, self.loops, self.scales)
+
+    def _system(self) -> LeastSquares:
+        loops, size = self._loop_costs(), len(self.unknowns.vector)
+        rows = [*self._costs.rows(self.scales), *loops.rows(self._trusted)]
+        rows = [replace(part, columns=part.columns + loops.offsets.size) for part in rows]
+        shared = size - self.unknowns.poses.size
+        return LeastSquares(rows, self.scales, size + loops.offsets.size, shared)

@@ -1,0 +1,145 @@
+"""Finds where a recording that has its own origin lies among those that are placed already."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...arrays import Bools, Floats, Ints
+from .layout import Layout, agreement, local_variances
+from .matches import Matches
+from .planar import Planar, planar, xy
+from .runs import run_evidence, runs_of
+from .stations import HALF, Stations
+
+_ENOUGH = 18.0  # evidence, against all the places and turns that a recording could have
+_CLEAR_LEAD = 1.5  # times the evidence for any other place
+_TRIED = 30  # runs
+_BENT = 0.06  # metres that the drift that is left may add to an error, per metre from the run
+_AGREES = 8.0  # log odds of the meetings, for a place that only crossings suggest
+_TURNS = np.linspace(-0.3, 0.3, 13)  # radians about what the field's mean direction suggests
+_VOTERS, _VOTES = 600, 12
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A turn about the map's origin, then a shift and a rise."""
+
+    turn: float
+    shift: complex
+    rise: float
+    seed: Matches
+    """The run that suggests it, if one does."""
+
+
+def find_placement(
+    stations: Stations, layout: Layout, matches: Matches, recording: int, placed: Ints
+) -> Placement | None:
+    """None if no place fits, or if several do. `matches` link the recording to those `placed`."""
+    rows = np.flatnonzero(stations.recordings == recording)
+    others = np.flatnonzero(np.isin(stations.recordings, placed))
+
+    def odds(placement: Placement) -> float:
+        return agreement(stations, moved(layout, rows, placement), rows, others)
+
+    found = _by_runs(stations, layout, matches, recording)
+    if found and found[0][0] > _ENOUGH:
+        best = _clear_best(found)
+        return best if best and odds(best) > -_AGREES else None
+    voted = [(odds(p), p) for p in _by_votes(stations, layout, rows, others)]
+    voted.sort(key=lambda pair: -pair[0])
+    return _clear_best(voted) if voted and voted[0][0] > _AGREES else None
+
+
+def moved(layout: Layout, rows: Ints, placement: Placement) -> Layout:
+    part = layout[rows].moved(placement.turn, placement.shift, placement.rise)
+    arrays = {name: array.copy() for name, array in layout.arrays().items()}
+    for name, array in part.arrays().items():
+        arrays[name][rows] = array
+    return replace(layout, **arrays)
+
+
+def _clear_best(ranked: list[tuple[float, Placement]]) -> Placement | None:
+    is_clear = len(ranked) == 1 or ranked[0][0] > _CLEAR_LEAD * ranked[1][0]
+    return ranked[0][1] if is_clear else None
+
+
+def _by_runs(
+    stations: Stations, layout: Layout, matches: Matches, recording: int
+) -> list[tuple[float, Placement]]:
+    """Different places, each with the evidence of all the runs that it explains, best first."""
+    runs = runs_of(matches, stations)
+    evidence = run_evidence(matches, runs)
+    is_later = stations.recordings[matches.later] == recording
+    own = np.where(is_later, matches.later, matches.earlier)
+    other = np.where(is_later, matches.earlier, matches.later)
+    turns = layout.turns[matches.earlier] + matches.turns - layout.turns[matches.later]
+    spins = np.exp(1j * np.where(is_later, turns, -turns))
+    rises = layout.heights[other] - layout.heights[own]
+    points, targets = layout.points[own], layout.points[other]
+
+    found, is_open = [], np.ones(len(evidence), bool)
+    for run in np.argsort(-evidence)[:_TRIED]:
+        if not is_open[run]:
+            continue
+        seed = runs == run
+        turn = float(np.angle(spins[seed].sum()))
+        shift = complex(np.mean(targets[seed] - points[seed] * np.exp(1j * turn)))
+        rise = float(np.median(rises[seed]))
+        leeway = HALF * stations.spacing + _BENT * np.abs(points - points[seed].mean())
+        fits: Bools = np.abs(points * np.exp(1j * turn) + shift - targets) < leeway
+        fits &= np.abs(rises - rise) < 1.0
+        is_explained = np.bincount(runs, fits) > np.bincount(runs) / 2
+        is_explained[run] = True
+        total = float(evidence[is_explained & is_open].sum())
+        found.append((total, Placement(turn, shift, rise, matches[seed])))
+        is_open &= ~is_explained
+    return sorted(found, key=lambda pair: -pair[0])
+
+
+def _by_votes(stations: Stations, layout: Layout, rows: Ints, others: Ints) -> list[Placement]:
+    """For recordings that only cross: stations that read the same vector vote for a shift."""
+    rows, others = (r[stations.is_known[r]] for r in (rows, others))
+    if not stations.turns_with_path or min(len(rows), len(others)) < _VOTES:
+        return []
+    rows = rows[:: 1 + len(rows) // _VOTERS]
+    theirs = layout[others].values(stations, others)
+    tree = cKDTree(theirs)
+    north = np.angle(planar(theirs).sum() / planar(layout[rows].values(stations, rows)).sum())
+    alike = 0.3 * np.sqrt(np.median(local_variances(stations)))
+    peaks = []
+    for turn in north + _TURNS:
+        turned = layout[rows].moved(turn, 0j)
+        distances, found = tree.query(turned.values(stations, rows), _VOTES)
+        voters, ranks = np.nonzero(distances < alike)
+        twins = others[found[voters, ranks]]
+        shifts = layout.points[twins] - turned.points[voters]
+        rises = layout.heights[twins] - turned.heights[voters]
+        peaks += [(n, turn, *rest) for n, *rest in _peaks(shifts, rises, 2 * stations.spacing)]
+
+    placements: list[Placement] = []
+    middle = layout.points[rows].mean()
+    for _, turn, shift, rise in sorted(peaks, key=lambda peak: -peak[0]):
+        at = middle * np.exp(1j * turn) + shift
+        apart = [
+            abs(middle * np.exp(1j * p.turn) + p.shift - at) + abs(p.rise - rise)
+            for p in placements
+        ]
+        if min(apart, default=np.inf) > HALF * stations.spacing / 2:
+            placements.append(Placement(turn, shift, rise, Matches.none()))
+    return placements[:4]
+
+
+def _peaks(shifts: Planar, rises: Floats, radius: float) -> list[tuple[int, complex, float]]:
+    """The two densest clusters of votes: their sizes, shifts and rises."""
+    votes = np.column_stack([xy(shifts), rises / 3])
+    peaks: list[tuple[int, complex, float]] = []
+    while len(votes) and len(peaks) < 2:
+        counts = cKDTree(votes).query_ball_point(votes, radius, return_length=True)
+        distances = np.linalg.norm(votes - votes[counts.argmax()], axis=1)
+        x, y, z = votes[distances <= radius].mean(axis=0)
+        peaks.append((int(counts.max()), complex(x, y), 3 * float(z)))
+        votes = votes[distances > 4 * radius]
+    return peaks

@@ -1,0 +1,159 @@
+"""Adds the loops: within each recording, between recordings, and then where passes meet."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from . import scales, selection
+from .crossings import crossings
+from .graph import PoseGraph
+from .heights import height_drifts, levelled, on_one_floor
+from .joining import find_placement
+from .layout import Layout, agreement
+from .matches import Matches
+from .search import nearby
+from .stretches import compare
+
+_NEARBY_MARGIN = 1.0  # log odds; a match where the path already meets itself can do little harm
+_NEARBY_PLAY = 2.0
+_SURE = 3.0  # stations of doubt within which a repeating field cannot mislead
+_CONTRADICTED = -3.0  # log odds of a recording's meetings with the others
+_CROSSING_ROUNDS = 8  # each narrows the search for the crossings that were still ambiguous
+_LEARNING_ROUNDS = 10
+
+
+class Network:
+    def __init__(self, graph: PoseGraph, may_share_frame: Bools, may_move: bool) -> None:
+        """`may_share_frame` says for each recording whether its stated pose could be right."""
+        self.graph, self._stations = graph, graph.stations
+        self.may_share_frame, self._may_move = may_share_frame, may_move
+        self.placed, self.moved, self.assumed = [0], list[int](), list[int]()
+        self.heights = self._stations.heights.copy()
+        self.climbs = np.zeros(len(may_share_frame))
+
+    def layout(self) -> Layout:
+        stations = self._stations
+        points, turns = self.graph.unknowns.corrected(stations.keyframes, stations.points)
+        return Layout(points, self.heights, turns)
+
+    def rows(self, recordings: list[int] | None = None) -> Ints:
+        """The stations of these recordings, or of all that are placed."""
+        chosen = self.placed if recordings is None else recordings
+        return np.flatnonzero(np.isin(self._stations.recordings, chosen))
+
+    def recognise(self, matches: Matches) -> Floats:
+        """Close the loops that the readings find by themselves. Returns `selection.rivals`."""
+        earlier, later = (self._stations.recordings[s] for s in (matches.earlier, matches.later))
+        self.graph.solve(3)
+        is_own = (earlier == later) & on_one_floor(self._stations, self.heights, matches)
+        is_refuted = np.zeros(len(matches), bool)
+        is_refuted[is_own] = selection.refuted(self.graph, matches[is_own])
+        selection.grow(self.graph, matches[is_own & ~is_refuted])
+        waiting = list(range(1, len(self.may_share_frame)))
+        while waiting:
+            count = len(waiting)
+            for recording in list(waiting):
+                links = (later == recording) & np.isin(earlier, self.placed)
+                links |= (earlier == recording) & np.isin(later, self.placed)
+                if self._may_move and self._join(recording, matches[links]):
+                    waiting.remove(recording)
+            if len(waiting) == count:
+                if (stated := next((r for r in waiting if self.may_share_frame[r]), None)) is None:
+                    break
+                waiting.remove(stated)
+                self._assume(
+                    stated, matches[(earlier != later) & (np.maximum(earlier, later) == stated)]
+                )
+        is_placed = self._is_among_placed(matches)
+        return selection.rivals(self.graph, matches[is_placed], is_refuted[is_placed])
+
+    def tighten(self, likeness: Floats) -> None:
+        """Add the loops that only the corrected path can find, and learn the errors' sizes."""
+        graph = self.graph
+        if len(graph.loops) or len(graph.motion):
+            graph.solve(_LEARNING_ROUNDS, learns=True)
+        else:
+            graph.scales = scales.usual(graph.rates)
+        self._level_heights()
+        if len(graph.loops):
+            self._add_nearby(likeness)
+        self._add_crossings()
+        graph.solve(_LEARNING_ROUNDS, learns=True)
+        selection.prune(graph)
+
+    def _add_nearby(self, likeness: Floats) -> None:
+        graph, stations = self.graph, self._stations
+        layout = self.layout()
+        tangents = stations.tangents * np.exp(1j * layout.turns)
+        matches = self.among_placed(
+            compare(stations, nearby(stations, layout.points, tangents, layout.heights))
+        )
+        if (is_ambiguous := selection.is_ambiguous(stations, matches, likeness)).any():
+            doubts = graph.doubts(matches, graph.draws())
+            is_sure = doubts[:, 0, 0] + doubts[:, 1, 1] < (_SURE * stations.spacing) ** 2
+            matches = matches[is_sure | ~is_ambiguous]
+        # They were picked for lying close, so their likeness is no sign that they lie closer.
+        selection.grow(graph, replace(matches, play=_NEARBY_PLAY * matches.play), _NEARBY_MARGIN)
+
+    def contradicted(self) -> list[int]:
+        """Recordings whose stated pose puts them on others that read another field."""
+        layout, found = self.layout(), []
+        for recording in self.assumed:
+            others = self.rows(self.placed[: self.placed.index(recording)])
+            if agreement(self._stations, layout, self.rows([recording]), others) < _CONTRADICTED:
+                found.append(recording)
+        return found
+
+    def level(self, matches: Matches) -> Matches:
+        return matches[on_one_floor(self._stations, self.heights, matches)]
+
+    def among_placed(self, matches: Matches) -> Matches:
+        return matches[self._is_among_placed(matches)]
+
+    def _is_among_placed(self, matches: Matches) -> Bools:
+        recordings = self._stations.recordings[np.column_stack([matches.earlier, matches.later])]
+        is_level = on_one_floor(self._stations, self.heights, matches)
+        return np.asarray(np.isin(recordings, self.placed).all(axis=1) & is_level)
+
+    def _join(self, recording: int, links: Matches) -> bool:
+        placed = np.array(self.placed)
+        placement = find_placement(self._stations, self.layout(), links, recording, placed)
+        if placement is None:
+            return False
+        self.graph.place(recording, placement.turn, placement.shift, len(placement.seed) > 0)
+        if (
+            abs(placement.rise) > _SURE * self._stations.spacing
+            or not self.may_share_frame[recording]
+        ):
+            self.heights[self.rows([recording])] += placement.rise
+        self.placed.append(recording)
+        self.moved.append(recording)
+        self.graph.add(placement.seed)
+        self.graph.solve(4)
+        selection.grow(self.graph, self.level(links))
+        return True
+
+    def _assume(self, recording: int, links: Matches) -> None:
+        self.placed.append(recording)
+        self.assumed.append(recording)
+        selection.grow(self.graph, self.among_placed(links))
+
+    def _level_heights(self) -> None:
+        if height_drifts(self.heights, self.graph.loops):
+            free = np.array(self.moved, np.int64)
+            self.heights, self.climbs = levelled(
+                self._stations, self.heights, self.graph.loops, free
+            )
+
+    def _add_crossings(self) -> None:
+        graph, count = self.graph, 0
+        for _ in range(_CROSSING_ROUNDS):
+            found = crossings(graph, self.layout(), self.rows())
+            if len(found) <= 1.1 * count:
+                break
+            graph.loops, count = graph.loops[graph.loops.directions != 0], len(found)
+            graph.add(found)
+            graph.solve(4)

@@ -1,0 +1,39 @@
+"""Horizontal vectors as complex numbers, so that a turn is a product."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Floats
+
+Planar = NDArray[np.complex128]
+
+
+def planar(vectors: Floats) -> Planar:
+    """The x and y of (..., 2 or more) vectors."""
+    return np.asarray(vectors[..., 0] + 1j * vectors[..., 1])
+
+
+def xy(points: Planar) -> Floats:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def unit(vectors: Planar) -> Planar:
+    """Zero becomes the x axis."""
+    return np.asarray(np.exp(1j * np.angle(vectors)))
+
+
+def wrapped(angles: Floats) -> Floats:
+    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
+
+
+def turned_about_z(vectors: Floats, turns: Planar) -> Floats:
+    """(..., 3) vectors, each turned by its unit complex number."""
+    return np.concatenate([xy(planar(vectors) * turns), vectors[..., 2:]], axis=-1)
+
+
+def mixed(gradients: Planar, turns: Planar) -> Planar:
+    """The (..., 3) gradients of a vector's components, after the vector is turned."""
+    x, y, z = np.moveaxis(gradients, -1, 0)
+    return np.stack([turns.real * x - turns.imag * y, turns.imag * x + turns.real * y, z], axis=-1)
