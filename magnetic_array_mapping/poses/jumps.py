@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..common.tally import Tally
 from .batch import SECOND, Poses, Status
 
@@ -20,6 +21,7 @@ _TIMES_USUAL = 5  # noise of any size all but never makes a step this many times
 _BODY_SPEED = 3.0  # m/s that a body may reach between two poses, however slow it was before
 _DRIFT_SPEED = 0.05  # m/s at which odometry may drift while its localiser is silent
 _MOST_WARNINGS = 5
+_ROWS_AT_ONCE = 1000  # bounds the memory where every step is large
 
 
 @dataclass(frozen=True)
@@ -58,18 +60,30 @@ def find_jumps(
         turns = (after * before.inv()).magnitude()
     steps = np.linalg.norm(moves, axis=1)
     reach = LEAST_SIZE + (_BODY_SPEED if body is None else _DRIFT_SPEED) * seconds
-    for row in np.flatnonzero((steps > reach) | (turns > LEAST_TURN)).tolist():
-        if body is None and not row:
-            continue  # nothing shows yet how fast this body moves
-        sizes = steps if steps[row] > reach[row] else turns
-        earlier = sizes[max(0, row - CONTEXT) : row]
-        if body is None:
-            earlier = earlier[earlier > 0]  # a slow source may repeat each pose many times
-        if sizes[row] >= _TIMES_USUAL * (np.median(earlier) if len(earlier) else 0.0):
-            first, last = (Poses.repeated(tuple(pose), 1) for pose in samples[row : row + 2])
-            start, stop = stamps[row : row + 2].tolist()
-            size = float(steps[row])
-            yield Jump(start, stop, source, size, last @ first.inverse(), body is not None)
+    if body is None:
+        # A slow source may repeat each pose many times, and the first step has nothing before it.
+        rows = _unusual(np.where(steps > 0, steps, np.nan), steps > reach)
+        rows = rows[rows > 0]
+    else:
+        rows = np.union1d(_unusual(steps, steps > reach), _unusual(turns, turns > LEAST_TURN))
+    for row in rows.tolist():
+        first, last = (Poses.repeated(tuple(pose), 1) for pose in samples[row : row + 2])
+        start, stop = stamps[row : row + 2].tolist()
+        yield Jump(start, stop, source, float(steps[row]), last @ first.inverse(), body is not None)
+
+
+def _unusual(sizes: Floats, is_large: Bools) -> Ints:
+    """The rows of the large steps that dwarf most of the CONTEXT before them, or of the first."""
+    large = np.flatnonzero(is_large)
+    if not len(large):
+        return large
+    windows = sliding_window_view(sizes, min(CONTEXT + 1, len(sizes)))
+    found = []
+    for rows in np.array_split(large, 1 + len(large) // _ROWS_AT_ONCE):
+        around = windows[np.maximum(rows - CONTEXT, 0)]
+        dwarfed = np.count_nonzero(around <= sizes[rows, None] / _TIMES_USUAL, axis=1)
+        found.append(rows[2 * dwarfed >= np.count_nonzero(np.isfinite(around), axis=1) - 1])
+    return np.concatenate(found)
 
 
 def mark_jumps(status: Ints, stamps: Ints, jumps: Sequence[Jump]) -> None:

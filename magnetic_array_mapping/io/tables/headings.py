@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 POSITION = ("x", "y", "z")
@@ -74,6 +75,7 @@ def is_alias(heading: str) -> bool:
     return plain_name(heading) in _ALIASES
 
 
+@lru_cache(maxsize=4096)  # each heading is asked several times
 def foreign_name(heading: str) -> Foreign | None:
     path = "/" + _without_unit(heading.replace(".", "/")).lower().lstrip("/")
     for patterns, text in ((_PATHS, path), (_WORDS, plain_name(heading))):
