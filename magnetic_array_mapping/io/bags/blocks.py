@@ -24,7 +24,7 @@ class Block:
 
     @classmethod
     def of(cls, times: Sequence[int], channels: Any, messages: Sequence[bytes]) -> Block:
-        edges = np.cumsum([0, *map(len, messages)], dtype=np.int64)
+        edges = np.r_[0, np.cumsum(np.fromiter(map(len, messages), np.int64, len(messages)))]
         times_and_channels = np.array(times, np.int64), np.array(channels, np.int64)
         return cls(*times_and_channels, edges[:-1], edges[1:], b"".join(messages))
 

@@ -6,6 +6,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -81,12 +82,13 @@ class SqliteStorage:
             f"SELECT timestamp, topic_id, data FROM messages WHERE topic_id IN "
             f"({', '.join(map(str, numbers))}) ORDER BY timestamp LIMIT {left}"
         )
-        while rows := cursor.fetchmany(size):
-            times, keys, messages = zip(*rows, strict=True)
+        # Flat, so that no tuple outlives its row and wakes the garbage collector.
+        while cells := list(chain.from_iterable(islice(cursor, size))):
+            times, keys, messages = cells[::3], cells[1::3], cells[2::3]
             _expect(messages, bytes)
             block = Block.of(_times(times), keys, messages)
-            left -= len(rows)
-            size = min(2 * size, _MOST_ROWS, 1 + len(rows) * _BLOCK_BYTES // (1 + len(block.data)))
+            left -= len(times)
+            size = min(2 * size, _MOST_ROWS, 1 + len(times) * _BLOCK_BYTES // (1 + len(block.data)))
             yield block.renumbered(numbers)
         if left:
             raise sqlite3.DatabaseError("the index has lost rows")
