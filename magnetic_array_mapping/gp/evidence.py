@@ -68,6 +68,16 @@ class Evidence(FrameTable):
         root = np.linalg.cholesky(self.error_precision())
         return scaled @ np.linalg.inv(root).transpose(0, 2, 1)
 
+    def whitened(self, values: Floats) -> Floats:
+        """(N, m c, k) values times an inverse root of their frame's noise covariance, in place."""
+        values *= self.weights[..., None]
+        if self.factors.shape[2]:
+            scaled = self.factors * self.weights[..., None]
+            precisions, axes = np.linalg.eigh(self.error_precision())
+            directions = scaled @ axes / np.sqrt(precisions + np.sqrt(precisions))[:, None]
+            values -= directions @ (directions.transpose(0, 2, 1) @ values)
+        return values
+
     def log_determinant(self) -> float:
         """Of the noise covariance."""
         shared = np.linalg.slogdet(self.error_precision())[1]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ..settings import KernelSettings
     from ..survey.keyframes import Keyframes
     from .evidence import Columns, Evidence
+    from .lasting import LastingErrors
     from .noise import Observations
     from .posterior import GrowingPosterior
 
@@ -55,8 +56,14 @@ class FieldModel(Protocol):
     most_exact_readings: ClassVar[int]
     """Up to here the exact solver is the quicker one."""
 
+    def __hash__(self) -> int:
+        """Equal models share what solvers have worked out for them."""
+
     @property
     def hyperparameters(self) -> Hyperparameters: ...
+
+    @property
+    def lasting(self) -> LastingErrors | None: ...
 
     @property
     def prior_mean(self) -> Any:

@@ -88,6 +88,8 @@ def linearise(
     targets = np.where(present, observations.values, 0.0)
     noise_std = max(scales.noise_std, _LEAST_NOISE * scales.signal_std)
     variances = np.full(present.shape, noise_std**2) + extra_variance
+    if (lasting := model.lasting) is not None:
+        variances += lasting.stand_in(present.shape[1]) - lasting.in_magnitude
     factors = np.zeros((*present.shape, 0))
     roots = observations.pose_roots
     turn_response = model.turn_response(targets) if roots[:, 3:].any() else None

@@ -9,24 +9,26 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ..arrays import Floats
 from ..common.resources import parallel_map
 from .evidence import Evidence
+from .held_out import Misses, Patch, hold_out
+from .lasting import travel_along
 from .model import FieldModel
-from .patches import nearest_frames, sensor_sample, spread_seeds
-from .solvers.exact import ExactPosterior
+from .patches import nearest_frames, spread_seeds
 
 BAND = 1.959964  # standard deviations that hold 95% of a normal distribution
 
-_FIRST_PATCHES, _PATCHES = 12, 64
-_PATCH_RADIUS, _PATCH_READINGS, _SENSORS_A_FRAME = 6.0, 600, 3
+_FIRST_PATCHES, _PATCHES = 12, 64  # a few are enough to pass a right model
+_PATCH_RADIUS = 6.0  # length scales: a halo around the longest stretch's middle
+_PATCH_VALUES, _SENSORS_A_FRAME = 600, 3  # a patch is solved exactly, in a few milliseconds
 _LONGEST_STRETCH = 8.0  # length scales
 _COVERAGE = 0.95
 _ENOUGH_COVERAGE = 0.925  # a right model lands above this, despite the sample's luck
-_LEAST_READINGS = 100
+_LEAST_READINGS = 100  # with fewer, the 5% outside the band are too few to count
 _MAPPED = 0.25  # of the prior variance; above it, a reading tests the prior and not the map
+_FREEDOM = 5.0  # of the Student-t whose likelihood sets the widening's proportions
 
 
 @dataclass(frozen=True)
@@ -37,88 +39,77 @@ class Widening:
     shift_std: float = 0.0
     """Metres by which a whole pass may be misplaced; it shows through the field's gradient."""
 
-    def apply(self, variance: Floats, slope: Floats | float, prior_variance: float) -> Floats:
+    def apply(
+        self, variance: Floats, slope: Floats | float, prior_variance: Floats | float
+    ) -> Floats:
         scaled = self.scale * variance / (1 + (self.scale - 1) * variance / prior_variance)
         return scaled + self.floor_std**2 + (self.shift_std * slope) ** 2
 
 
-def validate(evidence: Evidence, model: FieldModel) -> tuple[Widening, float | None]:
-    """The widening, and the share of held-out readings inside the 95% band without it."""
-    radius = _PATCH_RADIUS * model.hyperparameters.length_scale
-    prior = model.hyperparameters.signal_std**2
-    parts: list[Floats] = []
-    for count in (_FIRST_PATCHES, _PATCHES):  # a few patches are enough to pass a right model
-        seeds = spread_seeds(evidence.centres, count, radius / 4)[len(parts) :]
-        parts += parallel_map(lambda seed: _held_out(evidence, seed, model), seeds)
-        held_out = np.hstack(parts)
-        plain = _coverage(held_out, Widening(), prior)
-        if plain is not None and plain >= _ENOUGH_COVERAGE:
-            return Widening(), plain
-    return Widening() if plain is None else _fitted(held_out, prior), plain
+@dataclass(frozen=True)
+class Validation:
+    widening: Widening = Widening()
+    channel_widening: Widening = Widening()
+    """For the components of a vector, which also suffer from errors of orientation."""
+    coverage: float | None = None
+    """The share of held-out magnitudes inside the 95% band before it is widened."""
 
 
-def _coverage(held_out: Floats, widening: Widening, prior: float) -> float | None:
-    squared, variance, noise, slope = held_out
-    if len(squared) < _LEAST_READINGS:
+def validate(evidence: Evidence, model: FieldModel) -> Validation:
+    length = model.hyperparameters.length_scale
+    per_frame = min(_SENSORS_A_FRAME, evidence.points.shape[1])
+    most, travel = _PATCH_VALUES // per_frame, travel_along(evidence.centres)
+
+    def misses_around(seed: int) -> tuple[Misses, Misses]:
+        frames = nearest_frames(evidence.centres, seed, _PATCH_RADIUS * length, most=most)
+        frames = frames[:: -(-len(frames) * evidence.channels // (most + 100))]
+        patch = Patch.of(evidence, frames, per_frame, length, _LONGEST_STRETCH)
+        return hold_out(patch.solved(evidence, model, travel), model, patch.stretches)
+
+    parts: list[tuple[Misses, Misses]] = []
+    for count in (_FIRST_PATCHES, _PATCHES):
+        seeds = spread_seeds(evidence.centres, count, _PATCH_RADIUS * length / 4)
+        parts += parallel_map(misses_around, seeds[len(parts) :])
+        both = [_on_mapped_floor(Misses.join(kind)) for kind in zip(*parts, strict=True)]
+        coverages = [_coverage(misses, Widening()) for misses in both]
+        if all(coverage is not None and coverage >= _ENOUGH_COVERAGE for coverage in coverages):
+            break
+    widening = _fitted(both[0])
+    return Validation(widening, _fitted(both[1]) if model.shape else widening, coverages[0])
+
+
+def _on_mapped_floor(misses: Misses) -> Misses:
+    return misses[misses.variance < _MAPPED * misses.prior]
+
+
+def _widened(misses: Misses, widening: Widening) -> Floats:
+    return widening.apply(misses.variance, misses.slope, misses.prior) + misses.noise
+
+
+def _coverage(misses: Misses, widening: Widening) -> float | None:
+    if len(misses) < _LEAST_READINGS:
         return None
-    return float(np.mean(squared <= BAND**2 * (widening.apply(variance, slope, prior) + noise)))
+    return float(np.mean(misses.error**2 <= BAND**2 * _widened(misses, widening)))
 
 
-def _fitted(held_out: Floats, prior: float) -> Widening:
+def _fitted(misses: Misses) -> Widening:
     """A heavy-tailed likelihood sets the three parts' proportions, and the coverage their size."""
-    squared, variance, noise, slope = held_out
-    floor = np.sqrt(np.median(noise))
-    units = np.array([1.0, floor, floor / max(slope.mean(), 1e-12)])
+    if (plain := _coverage(misses, Widening())) is None or plain >= _ENOUGH_COVERAGE:
+        return Widening()
+    from scipy.optimize import minimize  # slow to import, and not needed to read a map
 
-    def widened(parts: Floats) -> Widening:
+    floor = np.sqrt(np.median(misses.noise))
+    units = np.array([1.0, floor, floor / max(misses.slope.mean(), 1e-12)])
+
+    def of_parts(parts: Floats) -> Widening:
         return Widening(1 + parts[0], *(np.sqrt(parts[1:]) * units[1:]))
 
     def cost(logs: Floats) -> float:
-        variances = widened(np.exp(logs)).apply(variance, slope, prior) + noise
-        return float(np.mean(np.log(variances) / 2 + 3 * np.log1p(squared / variances / 5)))
+        variances = _widened(misses, of_parts(np.exp(logs)))
+        tails = (_FREEDOM + 1) * np.log1p(misses.error**2 / variances / _FREEDOM)
+        return float(np.mean(np.log(variances) + tails) / 2)
 
     best = np.exp(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-6, 9)] * 3).x)
-    candidates = [widened(best * size) for size in np.geomspace(0.25, 100, 150)]
-    enough = (w for w in candidates if (_coverage(held_out, w, prior) or 0.0) >= _COVERAGE)
+    candidates = [of_parts(best * size) for size in np.geomspace(0.25, 100, 150)]
+    enough = (w for w in candidates if (_coverage(misses, w) or 0.0) >= _COVERAGE)
     return Widening(*(float(f"{v:.3g}") for v in astuple(next(enough, candidates[-1]))))
-
-
-def _held_out(evidence: Evidence, seed: int, model: FieldModel) -> Floats:
-    """Rows of squared error, field variance, noise variance and slope, a column a reading."""
-    length = model.hyperparameters.length_scale
-    per_frame = min(_SENSORS_A_FRAME, evidence.weights.shape[1])
-    most = _PATCH_READINGS // per_frame
-    frames = nearest_frames(evidence.centres, seed, _PATCH_RADIUS * length, most=most)
-    values = np.where(evidence.weights[frames] > 0, evidence.targets[frames], np.nan)
-    pick = frames[:, None], sensor_sample(values, per_frame, np.random.default_rng(seed))
-    patch = Evidence(
-        evidence.centres[frames],
-        evidence.points[pick],
-        evidence.targets[pick],
-        evidence.weights[pick],
-        evidence.factors[pick],
-    )
-    # A stretch ends where the path leaves the patch, or has gone far enough.
-    steps = np.linalg.norm(np.diff(patch.centres, axis=0, prepend=patch.centres[:1]), axis=1)
-    is_break = (np.diff(frames, prepend=frames[0]) > 10) | (steps > 2 * length)
-    laps = np.cumsum(np.where(is_break, 0.0, steps)) // (_LONGEST_STRETCH * length)
-    present = patch.weights > 0
-    stretch_of = np.broadcast_to((np.cumsum(is_break) + laps)[:, None], present.shape)[present]
-    if not np.ptp(stretch_of):
-        return np.zeros((4, 0))
-
-    posterior = ExactPosterior(patch, model)
-    root = posterior.inverse_factor()
-    points = patch.points[present]
-    errors, totals, slope = np.empty((3, len(stretch_of)))
-    for stretch in np.unique(stretch_of):
-        rows = np.flatnonzero(stretch_of == stretch)
-        columns = root[:, rows]
-        covariance = np.linalg.inv(columns.T @ columns)  # of the stretch, given all the others
-        errors[rows], totals[rows] = covariance @ posterior.alpha[rows], covariance.diagonal()
-        without = posterior.alpha - root.T @ (columns @ errors[rows])
-        slope[rows] = np.linalg.norm(posterior.slopes(points[rows], without)[1], axis=1)
-    noise = patch.weights[present] ** -2.0 + (patch.factors[present] ** 2).sum(axis=1)
-    variance = np.maximum(totals - noise, 0.0)
-    is_mapped = variance < _MAPPED * model.hyperparameters.signal_std**2
-    return np.array([errors**2, variance, noise, slope])[:, is_mapped]

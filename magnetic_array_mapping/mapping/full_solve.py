@@ -10,9 +10,8 @@ import numpy as np
 from ..common.tally import Tally
 from ..errors import MappingError
 from ..gp.model import FieldModel
-from ..gp.models.magnitude import MagnitudeModel
 from ..gp.solvers.choice import Solver, resolve
-from ..gp.validation import Widening, validate
+from ..gp.validation import Validation, Widening, validate
 from ..limits import MAX_EXTENT
 from ..maps.solution import Solution
 from ..poses.drift_rates import drift_rates
@@ -21,6 +20,7 @@ from ..refinement.plan import Plan
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import reporting, steps
+from .model_choice import choose_model
 
 logger = logging.getLogger("magnetic_array_mapping")
 
@@ -28,30 +28,23 @@ logger = logging.getLogger("magnetic_array_mapping")
 def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
     _check_extent(keyframes)
     plan = _first_plan(keyframes, settings, tally)
+    choice = choose_model(keyframes, plan, settings)
+    plan = plan.fitted_to(choice.observations, choice.learned)
+    solver = _solver(choice.learned.model, keyframes, settings)
     drift = steps.drift_along(keyframes, plan)
+    placed = place(choice.observations, solver, plan, settings.iteration, drift, settings.kernel)
+    validation = _validation(placed, settings)
 
-    kind: type[FieldModel] = MagnitudeModel
-    name = resolve(settings.solver, readings := int(keyframes.present.sum()), kind)
-    logger.info("Solving for %s readings with the %s solver", f"{readings:,}", name)
-    prior_mean = kind.readings(keyframes)[keyframes.present].mean(axis=0)
-    observations = steps.observe(keyframes, kind, prior_mean, plan, settings.pose)
-    learned = kind.learn(
-        observations,
-        prior_mean,
-        settings.kernel,
-        drift.variance(keyframes.positions) if drift else None,
-        _may_have_biases(keyframes, plan, settings),
-    )
-
-    plan, solver = plan.fitted_to(observations, learned), Solver(learned.model, name)
-    placed = place(observations, solver, plan, settings.iteration, drift, settings.kernel)
-    corrections = steps.corrections_of(keyframes, placed)
-    widening, coverage = _widening(placed, settings)
-
-    reporting.warn(placed, tally)
-    summary = reporting.summary(placed) | {"held_out_coverage": coverage}
+    reporting.warn(choice, placed, tally)
     return Solution(
-        placed.fit.posterior, placed.model, name, placed.plan, widening, corrections, summary
+        placed.fit.posterior,
+        placed.model,
+        solver.name,
+        placed.plan,
+        validation.widening,
+        validation.channel_widening,
+        steps.corrections_of(keyframes, placed),
+        reporting.summary(choice, placed, validation),
     )
 
 
@@ -67,17 +60,18 @@ def _first_plan(keyframes: Keyframes, settings: Settings, tally: Tally) -> Plan:
     return Plan("as_measured", settings.method, height_spread=spread)
 
 
-def _may_have_biases(keyframes: Keyframes, plan: Plan, settings: Settings) -> bool:
-    """Only differences between sensors show, and only over several frames."""
-    is_wanted = plan.treatment == "refined" and settings.calibration.estimate_offsets
-    return is_wanted and min(keyframes.present.shape) > 1
+def _solver(model: FieldModel, keyframes: Keyframes, settings: Settings) -> Solver:
+    readings = int(keyframes.present.sum())
+    name = resolve(settings.solver, readings, model)
+    logger.info("Solving for %s readings with the %s solver", f"{readings:,}", name)
+    return Solver(model, name)
 
 
-def _widening(placed: Placement, settings: Settings) -> tuple[Widening, float | None]:
+def _validation(placed: Placement, settings: Settings) -> Validation:
     """Validated, unless the user has stated the widening or the whole model."""
     given = {name: value for name, value in asdict(settings.variance).items() if value is not None}
     if given or None not in astuple(settings.kernel):
-        return Widening(**given), None
+        return Validation(Widening(**given), Widening(**given))
     return validate(placed.fit.evidence, placed.model)
 
 
@@ -86,5 +80,5 @@ def _check_extent(keyframes: Keyframes) -> None:
     if extent > MAX_EXTENT:
         raise MappingError(
             f"The path spans {extent / 1000:,.0f} km, and a map at most {MAX_EXTENT / 1000:.0f}. "
-            "Check that positions are in metres, and that all inputs share one frame."
+            "Check pose.unit, and that all inputs share one frame."
         )

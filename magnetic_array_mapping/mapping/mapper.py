@@ -47,6 +47,7 @@ class Mapper:
         self._map: FieldMap | None = None
         self._used: GrowingTable[_Used] | None = None
         self._keyframes_at_full_solve = self._readings_at_full_solve = 0
+        self._revision = self._collector.revision
         if resume is not None:
             self._collector.resume(resume.keyframes, resume.frame_id, resume.report["frames"])
             if resume.is_solved and resume.settings.solves_like(self.settings):
@@ -84,6 +85,7 @@ class Mapper:
             self._map = self._field_map(keyframes, used, solution)
             self._used = GrowingTable(_Used(used))
             self._keyframes_at_full_solve = self.keyframe_count
+            self._revision = self._collector.revision
             self._readings_at_full_solve = self.reading_count
         # Frames that were no keyframes change the counts, though not the map.
         return self._map.reported(self._collector.frame_count, self.tally)
@@ -92,17 +94,18 @@ class Mapper:
         """The live map, solved again only near new keyframes. None until there are a few."""
         if not self.unsolved_count or self.keyframe_count < _LEAST_KEYFRAMES:
             return self._map
+        keyframes, count = self._collector.keyframes(), self.unsolved_count
         has_doubled = 2 * self._readings_at_full_solve <= min(self.reading_count, _YOUNG_READINGS)
         if (
             self._map is None
             or self._used is None
             or has_doubled
+            or self._collector.revision != self._revision  # earlier keyframes have been moved
             or self._map.solution.solver == "exact"
         ):
             self.finish()
             return self._map
 
-        keyframes, count = self._collector.keyframes(), self.unsolved_count
         used = latest_readings_to_use(keyframes, count, self.settings, self.tally)
         solution = self._map.solution
         if used.any():

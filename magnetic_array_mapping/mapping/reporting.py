@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..common.tally import Tally
+from ..gp.validation import Validation
 from ..refinement.placing import Placement
+from .model_choice import Choice
 
 
-def warn(placed: Placement, tally: Tally) -> None:
+def warn(choice: Choice, placed: Placement, tally: Tally) -> None:
     """Gives the warnings that hold for this solve, and withdraws an earlier solve's others."""
+    if choice.is_fault:
+        tally.warn(f"Only the field's magnitude is mapped, because {choice.reason}.", key="model")
+    else:
+        tally.withdraw("model")
     if placed.plan.fallback is None:
         tally.withdraw("refinement")
     else:
@@ -34,7 +40,13 @@ def warn(placed: Placement, tally: Tally) -> None:
     )
 
 
-def summary(placed: Placement) -> dict[str, Any]:
+def summary(choice: Choice, placed: Placement, validation: Validation) -> dict[str, Any]:
+    model_choice = {"reason": choice.reason, "held_out_rmse": choice.held_out_rmse}
+    coverage = validation.coverage
+    return {"model_choice": model_choice, **_solving(placed), "held_out_coverage": coverage}
+
+
+def _solving(placed: Placement) -> dict[str, Any]:
     fit, plan, estimate = placed.fit, placed.plan, placed.estimate
     rounds = {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
     if plan.treatment == "as_measured":

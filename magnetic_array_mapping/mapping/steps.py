@@ -8,14 +8,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
-from ..gp.model import FieldModel
+from ..gp.model import FieldModel, Learned
 from ..gp.noise import Observations, covariance_roots
 from ..maps.solution import Corrections
 from ..poses.covariance import usable_covariances
 from ..refinement.drift import Drift
 from ..refinement.placing import Placement
 from ..refinement.plan import Plan
-from ..settings import PoseSettings
+from ..settings import PoseSettings, Settings
 from ..survey.keyframes import Keyframes
 from ..survey.readings import turned
 
@@ -46,6 +46,20 @@ def observe(
     covariances = _with_visible_heights(covariances, arms, plan, has_direction=bool(model.shape))
     roots = covariance_roots(covariances)[..., : 0 if plan.method == "gp" else None]
     return Observations(keyframes.positions, arms, values.reshape(len(arms), -1), roots)
+
+
+def learn(
+    kind: type[FieldModel], keyframes: Keyframes, plan: Plan, settings: Settings
+) -> tuple[Learned, Observations]:
+    prior_mean = kind.readings(keyframes)[keyframes.present].mean(axis=0)
+    observations = observe(keyframes, kind, prior_mean, plan, settings.pose)
+    drift = drift_along(keyframes, plan)
+    drift_variance = drift.variance(keyframes.positions) if drift else None
+    # Only differences between sensors show, and only over several frames.
+    with_biases = settings.calibration.estimate_offsets and min(keyframes.present.shape) > 1
+    with_biases &= plan.treatment == "refined"
+    learned = kind.learn(observations, prior_mean, settings.kernel, drift_variance, with_biases)
+    return learned, observations
 
 
 def drift_along(keyframes: Keyframes, plan: Plan, travel_before: float = 0.0) -> Drift | None:

@@ -63,6 +63,30 @@ class FieldMap:
         """Mean, variance, and information: the share of the prior variance that the data remove."""
         return self.solution.predict(self._points(points))
 
+    @property
+    def model(self) -> str:
+        """vector or magnitude."""
+        return self.solution.model.name
+
+    @property
+    def has_vectors(self) -> bool:
+        return bool(self.solution.model.shape)
+
+    def predict_vector(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        """The (n, 3) mean along the map's axes, and the (n, 3) variance of each component."""
+        return self.vector_layers(points)[3:]
+
+    def vector_layers(self, points: ArrayLike) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """What `layers` and `predict_vector` give, for the cost of one of them."""
+        if not self.has_vectors:
+            reason = self.solution.summary.get("model_choice", {}).get("reason")
+            because = f", because {reason}" if reason else ""
+            raise MappingError(
+                f"This map holds only the field's magnitude{because}. Build it again from "
+                "three-axis readings, with model set to vector."
+            )
+        return self.solution.predict_all(self._points(points))
+
     def mean(self, points: ArrayLike) -> Floats:
         """The mean alone, which is quicker."""
         return self.solution.slopes(self._points(points))[0]
@@ -167,10 +191,16 @@ class FieldMap:
         if (solution := self._solution) is not None:
             kernel, variance = asdict(solution.hyperparameters), asdict(solution.widening)
             report |= {
+                "model": solution.model.name,
                 "solver": solution.solver,
+                **solution.model.to_header(),
                 "prior_mean": solution.prior_mean,
                 "hyperparameters": kernel,
-                "parameters": {"kernel": dict(kernel), "variance": variance},
+                "parameters": {
+                    "model": solution.model.name,
+                    "kernel": dict(kernel),
+                    "variance": variance,
+                },
                 **solution.summary,
             }
         return report | self.counts | {"settings": self.settings.as_dict()}

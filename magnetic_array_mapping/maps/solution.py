@@ -51,6 +51,7 @@ class Solution:
     solver: str
     plan: Plan
     widening: Widening = Widening()
+    channel_widening: Widening = Widening()
     corrections: Corrections | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     """For the report alone: convergence, and how refinement went."""
@@ -71,17 +72,46 @@ class Solution:
 
     def predict(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The magnitude's mean and variance, and the share of its prior variance that is gone."""
-        prior_variance = self.hyperparameters.signal_std**2
-        mean, variance = self.posterior.predict(points)
-        information = 1 - variance / prior_variance
-        spread = self.corrections.spread if self.corrections else None
-        gradients = np.zeros(points.shape)
-        if spread or self.widening.shift_std:
-            gradients = self.slopes(points)[1]
-        variance = self.widening.apply(variance, np.linalg.norm(gradients, axis=1), prior_variance)
+        magnitude, variance, information, _, _ = self.predict_all(points)
+        return magnitude, variance, information
+
+    def predict_all(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """What `predict` gives, then the (n, c) mean and variance of each channel."""
+        model, c = self.model, int(np.prod(self.model.shape))
+        mean, covariance = self.posterior.predict(points)
+        magnitude, along = model.magnitude(mean)
+        along[~along.any(axis=1), 0] = 1.0  # where the mean is zero, its variance is not
+        covariance, prior = (
+            m.reshape(-1, c, c) for m in (covariance, model.prior_covariance(points))
+        )
+        gradients = np.zeros((len(points), c, 3))
+        if self._spread or self.widening.shift_std or self.channel_widening.shift_std:
+            gradients = self.posterior.slopes(points)[1].reshape(gradients.shape)
+
+        def towards(axis: Floats, widening: Widening) -> tuple[Floats, Floats]:
+            own, at_first = (np.einsum("nc,ncd,nd->n", axis, m, axis) for m in (covariance, prior))
+            slopes = np.einsum("nc,nck->nk", axis, gradients)
+            return self._widened(points, own, at_first, slopes, widening), 1 - own / at_first
+
+        variance, information = towards(along, self.widening)
+        by_channel = [variance]
+        if c > 1:
+            axes = np.broadcast_to(np.eye(c)[:, None], (c, *along.shape))
+            by_channel = [towards(axis, self.channel_widening)[0] for axis in axes]
+        channels = (mean + model.prior_mean).reshape(-1, c)
+        return magnitude, variance, information, channels, np.column_stack(by_channel)
+
+    @property
+    def _spread(self) -> DriftSpread | None:
+        return self.corrections.spread if self.corrections else None
+
+    def _widened(
+        self, points: Floats, variance: Floats, prior: Floats, gradients: Floats, widening: Widening
+    ) -> Floats:
+        variance = widening.apply(variance, np.linalg.norm(gradients, axis=1), prior)
         if self.corrections:
             variance += self.corrections.common_variance
-        if spread and len(points):
+        if self._spread and len(points):
             # However far a map is shifted, it is no worse than another draw of the field.
-            variance += np.minimum(spread.variance(points, gradients), 2 * prior_variance)
-        return self.model.magnitude(mean)[0], variance, information
+            variance += np.minimum(self._spread.variance(points, gradients), 2 * prior)
+        return variance

@@ -29,6 +29,11 @@ from .spec import Names, SettingSpec, setting
 class Settings:
     """All settings. `Settings().updated({"kernel.length_scale": 0.5})` checks what it is given."""
 
+    model: str = setting(
+        "str", "auto", "vector maps all three components by Maxwell's equations, and magnitude is "
+        "the paper's model. auto takes the one that predicts held-out stretches better. It takes "
+        "magnitude if the input has only magnitudes, a kernel setting is given, method is not "
+        "array_nigp, or refine_poses is false.", choices=("auto", "vector", "magnitude"))
     method: str = setting(
         "str", "array_nigp", "array_nigp shares one pose error over a frame, nigp gives each "
         "reading its own, and gp ignores pose errors.", choices=("array_nigp", "nigp", "gp"))
@@ -77,7 +82,8 @@ class Settings:
 
     def solves_like(self, other: Settings) -> bool:
         """Whether both make the same map of the same keyframes."""
-        names: Names = ("method", "refine_poses", "solver", "kernel", "variance", "iteration")
+        names: Names = ("model", "method", "refine_poses", "solver")
+        names += ("kernel", "variance", "iteration")
         names += ("pose.errors", "pose.position_drift", "pose.heading_drift")
         names += ("calibration.estimate_offsets", "input.reject_outliers")
         return attrgetter(*names)(self) == attrgetter(*names)(other)

@@ -4,7 +4,7 @@ import numpy as np
 
 from magnetic_array_mapping.gp.noise import linearise
 from magnetic_array_mapping.gp.solvers.exact import ExactPosterior
-from magnetic_array_mapping.gp.validation import Widening, validate
+from magnetic_array_mapping.gp.validation import Validation, Widening, validate
 from magnetic_array_mapping.simulation import paths
 
 from .problems import FIELD, KERNEL, MODEL, observations_along
@@ -25,13 +25,13 @@ def laps_with_shifts(std, seed):
 
 
 def test_a_right_model_is_not_widened():
-    widening, coverage = validate(laps_with_shifts(0.0, 0), MODEL)
-    assert widening == Widening() and 0.925 <= coverage <= 0.98
+    found = validate(laps_with_shifts(0.0, 0), MODEL)
+    assert found.widening == Widening() and 0.925 <= found.coverage <= 0.98
 
 
 def test_errors_that_a_pass_shares_are_widened_for_until_a_later_run_is_held():
     evidence, later = laps_with_shifts(0.1, 0), laps_with_shifts(0.1, 1)
-    widening, coverage = validate(evidence, MODEL)
+    found = validate(evidence, MODEL)
     posterior = ExactPosterior(evidence, MODEL)
     mean, variance = posterior.predict(later.centres)
     slope = np.linalg.norm(posterior.slopes(later.centres)[1], axis=1)
@@ -40,9 +40,9 @@ def test_errors_that_a_pass_shares_are_widened_for_until_a_later_run_is_held():
         total = widening.apply(variance, slope, KERNEL.signal_std**2) + KERNEL.noise_std**2
         return np.mean((later.targets[:, 0] - mean) ** 2 <= 1.96**2 * total)
 
-    assert coverage < 0.8 and band(Widening()) < 0.8
-    assert 0.9 <= band(widening) <= 0.98
+    assert found.coverage < 0.8 and band(Widening()) < 0.8
+    assert 0.9 <= band(found.widening) <= 0.98
 
 
 def test_too_few_readings_give_no_verdict():
-    assert validate(laps_with_shifts(0.1, 0)[:30], MODEL) == (Widening(), None)
+    assert validate(laps_with_shifts(0.1, 0)[:30], MODEL) == Validation()

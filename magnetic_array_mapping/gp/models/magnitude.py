@@ -29,7 +29,7 @@ class MagnitudeModel:
     name: ClassVar[str] = "magnitude"
     shape: ClassVar[tuple[int, ...]] = ()
     most_exact_readings: ClassVar[int] = 1500
-    lasting_variance: ClassVar[float] = 0.0
+    lasting: ClassVar[None] = None
 
     @classmethod
     def readings(cls, keyframes: Keyframes) -> Floats:

@@ -4,5 +4,6 @@ from __future__ import annotations
 
 from ..model import FieldModel
 from .magnitude import MagnitudeModel
+from .vector import VectorModel
 
-MODELS: dict[str, type[FieldModel]] = {MagnitudeModel.name: MagnitudeModel}
+MODELS: dict[str, type[FieldModel]] = {m.name: m for m in (MagnitudeModel, VectorModel)}

@@ -11,6 +11,7 @@ from ...arrays import Floats
 from ...common.resources import usable_memory
 from ...errors import MappingError
 from ..evidence import Columns, Evidence
+from ..lasting import correlation, travel_along
 from ..model import FieldModel
 from .linalg import cholesky, invert_lower, solve_lower
 
@@ -28,9 +29,11 @@ def check_memory(readings: int, shape: tuple[int, ...] = ()) -> None:
 
 
 class ExactPosterior:
-    def __init__(self, evidence: Evidence, model: FieldModel) -> None:
+    def __init__(self, evidence: Evidence, model: FieldModel, travel: Floats | None = None) -> None:
+        """`travel` is each frame's along the path, if the evidence is not all of the path."""
         check_memory(evidence.reading_count, model.shape)
         self._evidence, self._model = evidence, model
+        self._travel = travel_along(evidence.centres) if travel is None else travel
         self._channels = evidence.channels
         self._present = evidence.weights > 0
         self._points = evidence.points[evidence.present]
@@ -114,7 +117,16 @@ class ExactPosterior:
         for rows in self._chunks(len(points), _CACHED_ENTRIES):
             block = self._model.covariance(points[rows], points[rows.start :])
             matrix[c * rows.start : c * rows.stop, c * rows.start :] = block
-        matrix.flat[:: size + 1] += self._evidence.weights[present] ** -2.0
+        evidence = self._evidence
+        if (lasting := self._model.lasting) is not None:
+            evidence, travel = (
+                lasting.taken_out(evidence),
+                self._travel[np.nonzero(evidence.present)[0]],
+            )
+            for rows in self._chunks(len(points), _CACHED_ENTRIES):
+                shared = correlation(travel[rows], travel)
+                matrix[c * rows.start : c * rows.stop] += np.kron(shared, lasting.covariance)
+        matrix.flat[:: size + 1] += evidence.weights[present] ** -2.0
         if factors.shape[2]:
             row_of = np.cumsum(present).reshape(present.shape) - 1
             frame, i, j = np.nonzero(present[:, :, None] & present[:, None, :])

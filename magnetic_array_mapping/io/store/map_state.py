@@ -68,6 +68,7 @@ def pack(field_map: FieldMap) -> State:
             "solver": solution.solver,
             "plan": asdict(solution.plan),
             "widening": asdict(solution.widening),
+            "channel_widening": asdict(solution.channel_widening),
             "summary": solution.summary,
         }
         groups["evidence"] = solution.posterior.evidence().arrays()
@@ -125,10 +126,15 @@ def _solution(stored: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         model,
         solver.name,
         _plan(stored["plan"]),
-        Widening(**{name: float(value) for name, value in stored["widening"].items()}),
+        _widening(stored["widening"]),
+        _widening(stored["channel_widening"]),
         corrections,
         dict(stored["summary"]),
     )
+
+
+def _widening(stored: dict[str, Any]) -> Widening:
+    return Widening(**{name: float(value) for name, value in stored.items()})
 
 
 def _plan(stored: dict[str, Any]) -> Plan:

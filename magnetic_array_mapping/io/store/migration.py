@@ -31,7 +31,8 @@ def migrated(
     arrays["evidence.points"] = np.where(is_present[..., None], points, centres)
     plan = _plan(solution, header["settings"]["method"], raw.shape[1])
     plan["height_spread"] = float(points[is_present, 2].std())
-    return header | {"solution": solution | {"model": "magnitude", "plan": plan}}, arrays
+    added = {"model": "magnitude", "plan": plan, "channel_widening": solution["widening"]}
+    return header | {"solution": solution | added}, arrays
 
 
 def _plan(solution: dict[str, Any], method: str, sensors: int) -> dict[str, Any]:

@@ -1,0 +1,144 @@
+"""Covariances of fields that are the gradient of a random potential, and so free of curl.
+
+Each is the same in every horizontal direction, so five numbers give a pair of points' 3 x 3 block.
+With (x, y) from the second point to the first, they are `flat`, `radial`, `up`, `down`, `vertical`:
+
+    | flat + radial x x    radial x y           up x     |
+    | radial x y           flat + radial y y    up y     |
+    | down x               down y               vertical |
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+
+# Smaller terms cannot change a sum, and as denormal numbers they slow BLAS a hundredfold.
+_LOWEST_EXPONENT = -80.0
+# A layer's gradient variance along one horizontal axis, in its variance / depth^2.
+_LAYER_SHARPNESS = 2.5
+_BUMP_SHARPNESS = 5 / 3  # the same for bumps, with their length for the depth
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """All pairs of some first and second points. The arrays broadcast against each other."""
+
+    squared: Floats
+    """The horizontal distance, squared."""
+    first_height: Floats
+    second_height: Floats
+    blur: Floats | None = None
+    """The variance of the pair's relative position error, on each horizontal axis."""
+
+
+@dataclass(frozen=True)
+class Layer:
+    """White-noise dipoles in a horizontal plane. Away from it the field has no divergence."""
+
+    height: float
+    """Of the plane, over the height from which the points' are counted; negative below."""
+    std: float
+    """Of a horizontal component at height 0. The vertical one has twice the variance."""
+
+    @property
+    def length_scale(self) -> float:
+        return abs(self.height) / _LAYER_SHARPNESS**0.5
+
+    @property
+    def variance(self) -> float:
+        """The mean over the three components, at height 0."""
+        return 4 / 3 * self.std**2
+
+    def seen_from(self, height: float) -> Layer:
+        """The same layer, with heights counted from another."""
+        return Layer(self.height - height, self.std * (self.height / (self.height - height)) ** 2)
+
+    def parts(self, pairs: Pairs) -> Floats:
+        """cov(potential) = std^2 (2 depth)^4 / 3 * h / (r^2 + h^2)^1.5, differentiated twice."""
+        side, depth = -np.sign(self.height), abs(self.height)
+        h = 2 * depth + side * pairs.first_height + side * pairs.second_height
+        if pairs.blur is not None:
+            # Position errors damp each wave as a greater distance from the layer would.
+            h = h + pairs.blur * (_LAYER_SHARPNESS / 2 / depth)
+        inverse = 1 / (pairs.squared + h * h)
+        base = self.std**2 * (2 * depth) ** 4 * np.sqrt(inverse)
+        base *= inverse * inverse
+        parts = np.empty((5, *base.shape))
+        flat, radial, up, down, vertical = parts
+        np.multiply(base, h, out=flat)
+        np.multiply(flat, -5 * inverse, out=radial)
+        steep = radial * h
+        np.multiply(steep + base, -side, out=up)
+        np.negative(up, out=down)
+        np.subtract(-3 * flat, steep * h, out=vertical)
+        return parts
+
+
+@dataclass(frozen=True)
+class Bumps:
+    """A potential with a squared-exponential kernel: sources may be anywhere, also at the path."""
+
+    length: float
+    std: float
+    """Of each component."""
+
+    @classmethod
+    def with_scales(cls, length_scale: float, std: float) -> Bumps:
+        return cls(length_scale * _BUMP_SHARPNESS**0.5, std)
+
+    @property
+    def length_scale(self) -> float:
+        return self.length / _BUMP_SHARPNESS**0.5
+
+    @property
+    def variance(self) -> float:
+        return self.std**2
+
+    def seen_from(self, height: float) -> Bumps:
+        return self
+
+    def parts(self, pairs: Pairs) -> Floats:
+        rise = pairs.first_height - pairs.second_height
+        upright = self.length**-2
+        across = upright if pairs.blur is None else 1 / (self.length**2 + pairs.blur)
+        exponent = -0.5 * (pairs.squared * across + rise * rise * upright)
+        parts = np.empty((5, *exponent.shape))
+        flat, radial, up, down, vertical = parts
+        potential = np.exp(np.maximum(exponent, _LOWEST_EXPONENT))
+        potential *= self.std**2 * self.length**4 * across
+        np.multiply(potential, across, out=flat)
+        np.multiply(flat, -across, out=radial)
+        np.multiply(flat, -upright * rise, out=up)
+        down[:] = up
+        np.multiply(potential, upright * (1 - upright * rise * rise), out=vertical)
+        return parts
+
+
+Term = Layer | Bumps
+
+
+def assembled(parts: Floats, x: Floats, y: Floats) -> Floats:
+    """The (3 n, 3 k) matrix of (5, n, k) parts, given the pairs' horizontal offsets."""
+    flat, radial, up, down, vertical = parts
+    blocks = np.empty((x.shape[0], 3, x.shape[1], 3))
+    along_x = radial * x
+    blocks[:, 0, :, 0] = flat + along_x * x
+    blocks[:, 0, :, 1] = blocks[:, 1, :, 0] = along_x * y
+    blocks[:, 1, :, 1] = flat + radial * y * y
+    blocks[:, 0, :, 2], blocks[:, 1, :, 2] = up * x, up * y
+    blocks[:, 2, :, 0], blocks[:, 2, :, 1] = down * x, down * y
+    blocks[:, 2, :, 2] = vertical
+    return blocks.reshape(3 * x.shape[0], 3 * x.shape[1])
+
+
+def contracted(matrix: Floats, x: Floats, y: Floats) -> Floats:
+    """(5, n, k) W such that <matrix, assembled(parts)> = <W, parts>, whatever the parts."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.reshape(len(x), 3, -1, 3).transpose(
+        1, 3, 0, 2
+    )
+    radial = (xx * x + (xy + yx) * y) * x + yy * y * y
+    return np.array([xx + yy, radial, xz * x + yz * y, zx * x + zy * y, zz])
