@@ -50,6 +50,10 @@
     # pose.topic: odom
     # The frame that the pose topic tracks. Else its child_frame_id, or the array itself.
     # pose.body_frame: base_link
+    # m, cm or mm. Else m.
+    # pose.unit: mm
+    # The axis of the poses' frame that points up: z, y or -z. The map is always z-up.
+    pose.up_axis: z
     # With tf: an Odometry or PoseWithCovarianceStamped topic whose covariance is used.
     # pose.covariance_topic: amcl_pose
     # Errors along and about the map's axes. Else the covariance if usable, or 0.01 m and 0 rad.
@@ -66,6 +70,8 @@
     pose.max_wait: 5.0
 
     # --- The model
+    # vector (the field's three components), magnitude (its strength alone) or auto.
+    model: auto
     # array_nigp, nigp or gp.
     method: array_nigp
     # Estimate the pose errors too. false is the paper's algorithm.

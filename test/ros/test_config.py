@@ -12,7 +12,13 @@ from magnetic_array_mapping.ros.shared.arguments import normalised_arguments
 from magnetic_array_mapping.settings import SPECS
 
 CONFIG = Path(__file__).parents[2] / "config"
-OFFLINE_ONLY = {"pose.file", "calibration.field_strength", *(n for n in SPECS if "csv." in n)}
+OFFLINE_ONLY = {
+    "pose.file",
+    "pose.columns",
+    "pose.time_unit",
+    "calibration.field_strength",
+    *(n for n in SPECS if "csv." in n),
+}
 
 
 def test_the_parameter_file_holds_the_defaults():
