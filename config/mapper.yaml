@@ -101,12 +101,20 @@
     grid.resolution: 0.05
     # Height of the slice. Else the height at which most readings were taken.
     # grid.height: 0.05
+    # magnitude, or one component of a vector map: bx, by or bz.
+    grid.layer: magnitude
     # The field at the two ends of the colour scale. Else it follows the map.
     # grid.range: [40, 60]
     # A larger grid gets coarser cells.
     grid.max_cells: 1000000
     # Least time between updates.
     grid.period: 0.5
+
+    # --- Correcting odometry
+    # Take the poses in the odometry's frame, and publish the transform from map_frame to it.
+    tf.broadcast: false
+    # That frame. Else odom, or the pose topic's frame.
+    # tf.odom_frame: odom
 
     # --- Saving
     # Else a new folder in ~/.ros/magnetic_maps.

@@ -1,7 +1,7 @@
 """The settings: one table, with a file for each kind of group."""
 
 from .inputs import ArraySettings, CsvSettings, InputSettings, PoseSettings
-from .outputs import GridSettings, StorageSettings
+from .outputs import GridSettings, StorageSettings, TfSettings
 from .solving import (
     CalibrationSettings,
     IterationSettings,
@@ -24,5 +24,6 @@ __all__ = [
     "PoseSettings",
     "Settings",
     "StorageSettings",
+    "TfSettings",
     "VarianceSettings",
 ]

@@ -16,6 +16,9 @@ class GridSettings:
     height: float | None = setting(
         "float", None, "Height of the slice in the map frame (m). Unless given, the height at "
         "which most readings were taken.", bounds=(-MAX_COORDINATE, MAX_COORDINATE))
+    layer: str = setting(
+        "str", "magnitude", "What the grids, Nav2's image and map.png show: the magnitude, or one "
+        "component of a vector map along the map's axes.", choices=("magnitude", "bx", "by", "bz"))
     range: Numbers | None = setting(
         "floats", None, "Field at the two ends of the colour scale (uT). Automatic unless given.",
         length=2, bounds=(-MAX_FIELD, MAX_FIELD))
@@ -23,6 +26,16 @@ class GridSettings:
         "int", 1_000_000, "A larger grid gets coarser cells.", bounds=(100, MAX_GRID_CELLS))
     period: float = setting(
         "float", 0.5, "Node: least time between map updates (s).", bounds=(0.05, 3600.0))
+
+
+@dataclass(frozen=True)
+class TfSettings:
+    broadcast: bool = setting(
+        "bool", False, "Node: take the poses in the odometry's frame, and publish the transform "
+        "from map_frame to it, which corrects their drift.")
+    odom_frame: str | None = setting(
+        "str", None, "Node: the odometry's frame, for tf.broadcast. Unless given, odom; with a "
+        "pose topic, its frame.")
 
 
 @dataclass(frozen=True)

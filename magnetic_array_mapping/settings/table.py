@@ -13,7 +13,7 @@ from typing import Any
 
 from ..errors import MappingError
 from .inputs import ArraySettings, CsvSettings, InputSettings, PoseSettings
-from .outputs import GridSettings, StorageSettings
+from .outputs import GridSettings, StorageSettings, TfSettings
 from .solving import (
     CalibrationSettings,
     IterationSettings,
@@ -59,6 +59,7 @@ class Settings:
     csv: CsvSettings = CsvSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     grid: GridSettings = GridSettings()
+    tf: TfSettings = TfSettings()
     storage: StorageSettings = StorageSettings()
 
     def updated(self, values: Mapping[str, Any]) -> Settings:
