@@ -49,6 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"RMSE      {scores.rmse:.4g} uT")
         print(f"bias      {scores.bias:+.4g} uT (reading minus map)")
         print(f"coverage  {scores.coverage:.3f} inside the 95% band, sensor noise included")
+        print(f"log loss  {scores.log_loss:.4g} a reading; lower is better")
         print(f"unknown   {scores.unknown:.3f} taken where the map is unknown")
         for unit, reasons in scores.dropped.items():
             for reason, count in reasons.items():

@@ -41,6 +41,8 @@ class Evaluation:
     dropped: dict[str, dict[str, int]]
     sample: Floats = field(repr=False, compare=False)
     """Evenly spaced readings, as rows of: number, x, y, z, residual, standard deviation."""
+    log_loss: float = float("nan")
+    """The mean negative log density of the readings in microtesla, under the map's Gaussian."""
 
 
 def evaluate_frames(
@@ -51,7 +53,7 @@ def evaluate_frames(
 ) -> Evaluation:
     """Streams the batches, so memory does not grow with the recording."""
     tally = tally or Tally()
-    count, totals = 0, np.zeros(4)
+    count, totals = 0, np.zeros(5)
     sample, stride = np.empty((0, 6)), 1
     reported = time.monotonic()
     for frames in batches:
@@ -68,7 +70,8 @@ def evaluate_frames(
         std = np.sqrt(variance + field_map.hyperparameters.noise_std**2)
         inside = np.abs(residuals) <= BAND * std
         unknown = information < field_map.KNOWN
-        totals += np.sum([residuals**2, residuals, inside, unknown], axis=1)
+        losses = (residuals / std) ** 2 / 2 + np.log(np.sqrt(2 * np.pi) * std)
+        totals += np.sum([residuals**2, residuals, inside, unknown, losses], axis=1)
 
         rows = np.column_stack([count + np.arange(len(values)), points, residuals, std])
         sample = np.vstack([sample, rows[-count % stride :: stride]])
@@ -84,13 +87,13 @@ def evaluate_frames(
             f"The recording has no reading with a pose (dropped: {tally.dropped() or 'nothing'}). "
             "magmap info says what a bag holds."
         )
-    square, bias, coverage, outside = (float(total) for total in totals / count)
+    square, bias, coverage, outside, loss = (float(total) for total in totals / count)
     if outside > 0.5:
         tally.warn(
             f"{outside:.0%} of the readings lie where the map is unknown. Check that the recording "
             "covers the same place, in the same frame."
         )
-    return Evaluation(count, square**0.5, bias, coverage, outside, tally.dropped(), sample)
+    return Evaluation(count, square**0.5, bias, coverage, outside, tally.dropped(), sample, loss)
 
 
 def _usable_readings(

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.errors import MappingError
@@ -21,6 +22,8 @@ def test_the_scores_follow_their_definitions():
     assert (scores.readings, scores.coverage, scores.unknown) == (4, 0.75, 0.25)
     assert scores.rmse == pytest.approx(np.sqrt(np.nanmean(residuals**2)))
     assert scores.bias == pytest.approx(np.nanmean(residuals))
+    densities = norm.logpdf(residuals, scale=np.sqrt(variance + NOISE_STD**2))
+    assert scores.log_loss == pytest.approx(-np.nanmean(densities))
     assert scores.dropped == {"readings": {"invalid_value": 1}}
 
 
