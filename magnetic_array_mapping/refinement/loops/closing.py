@@ -29,7 +29,7 @@ _DRAWS = 150  # give a standard deviation to 6%
 _LEAST_GAIN = 0.95
 _MOST_RISK = 0.05  # that a correction without loops makes the path's error larger
 _BETTER = 3.0  # log odds of the meetings
-_BETTER_PER_LOOP = 0.05  # and channel; a true loop brings several times as much
+_BETTER_PER_LOOP = {1: 0.08, 3: 0.4}  # by channels; a true loop brings at least twice as much
 
 NO_LOOP = "no loop was found"
 FITS_WORSE = "the corrected path fits the readings worse"
@@ -131,9 +131,12 @@ def _network(
         )
     shares_frame[0] = True
 
+    may_move = np.full(len(shares_frame), origins != "shared")
+    has_lanes = False
+
     def recognised(candidates: Matches) -> tuple[Network, Floats]:
         graph = PoseGraph(track, stations, nodes, motion, rates)
-        network = Network(graph, shares_frame, may_move=origins != "shared")
+        network = Network(graph, shares_frame, may_move, has_lanes)
         return network, network.recognise(candidates)
 
     while True:
@@ -141,9 +144,13 @@ def _network(
         if selection.is_ambiguous(stations, network.graph.loops, likeness).any():
             network = recognised(matches[~selection.is_ambiguous(stations, matches, likeness)])[0]
         network.tighten(likeness)
-        if origins == "shared" or not (wrong := network.contradicted()):
+        if network.takes_lanes_for_loops():
+            has_lanes = True
+            continue
+        if origins == "shared" or not (misplaced := network.misplaced()):
             return network
-        shares_frame[wrong] = False
+        for recording in misplaced:
+            (may_move if recording in network.moved else shares_frame)[recording] = False
 
 
 def _nodes(track: Track, step: float) -> Ints:
@@ -159,7 +166,7 @@ def _reason_to_keep(network: Network) -> str | None:
             agreement(stations, layout, rows, rows)
             for layout in (Layout.measured(stations), network.layout())
         )
-        needed = _BETTER + _BETTER_PER_LOOP * stations.values.shape[1] * len(graph.loops)
+        needed = _BETTER + _BETTER_PER_LOOP[stations.values.shape[1]] * len(graph.loops)
         if corrected > measured + needed:
             return None
         return FITS_WORSE if corrected < measured - _BETTER else FITS_NO_BETTER

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints
 from ...common.frame_table import FrameTable
-from .planar import planar, wrapped
+from .planar import planar, wrapped, xy
 from .stations import Stations
 
 _BLOCK = 16  # stations that give one bearing
@@ -44,8 +45,25 @@ def bearings_of(stations: Stations) -> Bearings:
             angles = np.angle(horizontal)
             trend = np.unwrap(np.angle(gaussian_filter1d(horizontal, 2.0, mode="nearest")))
             middles = stations.keyframes[blocks[:, _BLOCK // 2]]
-            parts.append(Bearings(middles, trend + wrapped(angles - trend), std + 0 * angles))
+            parts.append(
+                Bearings(
+                    middles,
+                    trend + wrapped(angles - trend),
+                    std * np.sqrt(_crowding(stations, blocks)),
+                )
+            )
     return Bearings.join(parts)
+
+
+def _crowding(stations: Stations, blocks: Ints) -> Floats:
+    """How many passes see the same steel as each block. Together they say no more than one."""
+    places = np.column_stack(
+        [xy(stations.points[blocks].mean(axis=1)), stations.heights[blocks[:, 0]]]
+    )
+    counts = cKDTree(places).query_ball_point(
+        places, 1.5 * _BLOCK * stations.spacing, return_length=True
+    )
+    return np.maximum(counts / 3, 1.0)  # one straight pass has three blocks within that reach
 
 
 def _slow_variance(values: Floats) -> float:

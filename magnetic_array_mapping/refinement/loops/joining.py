@@ -16,6 +16,7 @@ from .stations import HALF, Stations
 
 _ENOUGH = 18.0  # evidence, against all the places and turns that a recording could have
 _CLEAR_LEAD = 1.5  # times the evidence for any other place
+_OVERLAP = 0.6  # of a stretch is its own; the rest reaches into the next places
 _TRIED = 30  # runs
 _BENT = 0.06  # metres that the drift that is left may add to an error, per metre from the run
 _AGREES = 8.0  # log odds of the meetings, for a place that only crossings suggest
@@ -93,10 +94,19 @@ def _by_runs(
         fits &= np.abs(rises - rise) < 1.0
         is_explained = np.bincount(runs, fits) > np.bincount(runs) / 2
         is_explained[run] = True
-        total = float(evidence[is_explained & is_open].sum())
+        rows = (is_explained & is_open)[runs]
+        total = max(evidence[run], _once_a_place(matches.evidence[rows], targets[rows], stations))
         found.append((total, Placement(turn, shift, rise, matches[seed])))
         is_open &= ~is_explained
     return sorted(found, key=lambda pair: -pair[0])
+
+
+def _once_a_place(evidence: Floats, points: Planar, stations: Stations) -> float:
+    """Their sum, in which a place counts once. A chance likeness comes back on every lap."""
+    cells = np.unique(np.round(points / (2 * HALF * stations.spacing)), return_inverse=True)[1]
+    best = np.zeros(len(points))
+    np.maximum.at(best, cells, evidence)
+    return float(_OVERLAP * best.sum())
 
 
 def _by_votes(stations: Stations, layout: Layout, rows: Ints, others: Ints) -> list[Placement]:

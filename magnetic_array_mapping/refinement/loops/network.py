@@ -12,6 +12,7 @@ from .crossings import crossings
 from .graph import PoseGraph
 from .heights import height_drifts, levelled, on_one_floor
 from .joining import find_placement
+from .lanes import are_lanes, lane_shares, loosened, without_lanes
 from .layout import Layout, agreement
 from .matches import Matches
 from .search import nearby
@@ -20,18 +21,21 @@ from .stretches import compare
 _NEARBY_MARGIN = 1.0  # log odds; a match where the path already meets itself can do little harm
 _NEARBY_PLAY = 2.0
 _SURE = 3.0  # stations of doubt within which a repeating field cannot mislead
-_CONTRADICTED = -3.0  # log odds of a recording's meetings with the others
+_BORNE_OUT = 3.0  # log odds of a recording's meetings with the others
 _CROSSING_ROUNDS = 8  # each narrows the search for the crossings that were still ambiguous
 _LEARNING_ROUNDS = 10
 
 
 class Network:
-    def __init__(self, graph: PoseGraph, may_share_frame: Bools, may_move: bool) -> None:
+    def __init__(
+        self, graph: PoseGraph, may_share_frame: Bools, may_move: Bools, has_lanes: bool
+    ) -> None:
         """`may_share_frame` says for each recording whether its stated pose could be right."""
         self.graph, self._stations = graph, graph.stations
         self.may_share_frame, self._may_move = may_share_frame, may_move
         self.placed, self.moved, self.assumed = [0], list[int](), list[int]()
         self.heights = self._stations.heights.copy()
+        self._has_lanes, self._lanes = has_lanes, np.zeros(0)
         self.climbs = np.zeros(len(may_share_frame))
 
     def layout(self) -> Layout:
@@ -46,6 +50,8 @@ class Network:
 
     def recognise(self, matches: Matches) -> Floats:
         """Close the loops that the readings find by themselves. Returns `selection.rivals`."""
+        self._lanes = lane_shares(self._stations, matches)
+        matches = self._among_lanes(matches)
         earlier, later = (self._stations.recordings[s] for s in (matches.earlier, matches.later))
         self.graph.solve(3)
         is_own = (earlier == later) & on_one_floor(self._stations, self.heights, matches)
@@ -58,7 +64,7 @@ class Network:
             for recording in list(waiting):
                 links = (later == recording) & np.isin(earlier, self.placed)
                 links |= (earlier == recording) & np.isin(later, self.placed)
-                if self._may_move and self._join(recording, matches[links]):
+                if self._may_move[recording] and self._join(recording, matches[links]):
                     waiting.remove(recording)
             if len(waiting) == count:
                 if (stated := next((r for r in waiting if self.may_share_frame[r]), None)) is None:
@@ -96,14 +102,25 @@ class Network:
             is_sure = doubts[:, 0, 0] + doubts[:, 1, 1] < (_SURE * stations.spacing) ** 2
             matches = matches[is_sure | ~is_ambiguous]
         # They were picked for lying close, so their likeness is no sign that they lie closer.
-        selection.grow(graph, replace(matches, play=_NEARBY_PLAY * matches.play), _NEARBY_MARGIN)
+        matches = replace(matches, play=_NEARBY_PLAY * matches.play)
+        selection.grow(graph, self._among_lanes(matches), _NEARBY_MARGIN)
 
-    def contradicted(self) -> list[int]:
-        """Recordings whose stated pose puts them on others that read another field."""
-        layout, found = self.layout(), []
-        for recording in self.assumed:
-            others = self.rows(self.placed[: self.placed.index(recording)])
-            if agreement(self._stations, layout, self.rows([recording]), others) < _CONTRADICTED:
+    def takes_lanes_for_loops(self) -> bool:
+        return not self._has_lanes and are_lanes(
+            self.graph.loops, self._lanes, self.layout().points
+        )
+
+    def misplaced(self) -> list[int]:
+        """Recordings that read another field than those that they now lie on.
+
+        One that was moved there must read the same field, and not only fail to differ.
+        """
+        layout, stations, found = self.layout(), self._stations, []
+        for index, recording in enumerate(self.placed[1:], start=1):
+            odds = agreement(
+                stations, layout, self.rows([recording]), self.rows(self.placed[:index])
+            )
+            if odds < (_BORNE_OUT if recording in self.moved else -_BORNE_OUT):
                 found.append(recording)
         return found
 
@@ -117,6 +134,11 @@ class Network:
         recordings = self._stations.recordings[np.column_stack([matches.earlier, matches.later])]
         is_level = on_one_floor(self._stations, self.heights, matches)
         return np.asarray(np.isin(recordings, self.placed).all(axis=1) & is_level)
+
+    def _among_lanes(self, matches: Matches) -> Matches:
+        if self._has_lanes:
+            return without_lanes(self._stations, matches, self._lanes)
+        return loosened(matches, self._lanes)
 
     def _join(self, recording: int, links: Matches) -> bool:
         placed = np.array(self.placed)

@@ -12,8 +12,8 @@ from .matches import Matches
 from .search import STRIDE
 from .stations import HALF, Stations
 
-_LONGEST_BREAK = 2.5 * STRIDE  # stations without a match
-_SLIP = 4.0  # stations that one pass may gain on the other from match to match
+_LONGEST_BREAK = 3 * STRIDE  # stations without a match
+_SLIP = 5.0  # stations that one pass may gain on the other from match to match
 
 
 def runs_of(matches: Matches, stations: Stations, longest_break: float = _LONGEST_BREAK) -> Ints:
@@ -36,7 +36,7 @@ def runs_of(matches: Matches, stations: Stations, longest_break: float = _LONGES
 def run_evidence(matches: Matches, runs: Ints) -> Floats:
     """Its best match's, and what the others add, each of which mostly overlaps its neighbours."""
     count = runs.max(initial=-1) + 1
-    evidence = np.maximum(matches.evidence, 0.0)
+    evidence = matches.evidence
     best, first, last = np.zeros(count), np.full(count, np.inf), np.zeros(count)
     np.maximum.at(best, runs, evidence)
     np.minimum.at(first, runs, matches.later)

@@ -16,8 +16,9 @@ from .stations import HALF, Stations
 _WINDOW = np.arange(-HALF, HALF + 1)
 _SHIFTS = np.arange(-3, 4)  # stations that the search may be off by
 _MEAN_WEIGHT = 0.15  # of a constant difference, which a bias or a day's change can make
-_SHAPE_SCALE = 6.0  # stations, RMS: paths that differ by this much are as unlike as two places
+_SHAPE_SCALE = 9.0  # stations, RMS: paths that differ by this much are as unlike as two places
 _CHANCE = 0.3  # the mismatch that the likest of some unrelated stretches has
+_MOST_MISMATCH = 0.4  # a match that is no evidence may still carry a run over a poor stretch
 _PERFECT = 0.01  # a smaller mismatch says no more, since no two passes are the same
 _EVIDENCE = {1: 2.5, 3: 5.0}  # half the independent numbers in a stretch, by its channels
 _PLAY = 1.5  # gaps: the field may change less across the passes than along them
@@ -51,7 +52,7 @@ def compare(stations: Stations, pairs: Ints) -> Matches:
     parts = [Matches.none()]
     for at in range(0, len(pairs), _BATCH):
         aligned = _aligned(stations, *pairs[at : at + _BATCH].T)
-        parts.append(_measured(stations, aligned[aligned.mismatch < _CHANCE]))
+        parts.append(_measured(stations, aligned[aligned.mismatch < _MOST_MISMATCH]))
     return Matches.join(parts)
 
 
@@ -106,7 +107,8 @@ def _measured(stations: Stations, pairs: _Aligned) -> Matches:
         roots=roots / vagueness[:, None, None],
         play=_PLAY * gaps * vagueness,
         gaps=gaps,
-        evidence=_EVIDENCE[slopes.shape[2]] * np.log(_CHANCE / (pairs.mismatch + _PERFECT)),
+        evidence=_EVIDENCE[slopes.shape[2]]
+        * np.maximum(np.log(_CHANCE / (pairs.mismatch + _PERFECT)), 0.0),
     )
 
 
