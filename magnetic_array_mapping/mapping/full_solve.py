@@ -51,7 +51,8 @@ def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
 def _first_plan(keyframes: Keyframes, settings: Settings, tally: Tally) -> Plan:
     rates, spread = drift_rates(keyframes, settings.pose), steps.height_spread(keyframes)
     if settings.refine_poses and settings.method == "array_nigp":
-        return Plan("refined", drift=rates, height_spread=spread)
+        may_persist = settings.pose.errors == "auto"
+        return Plan("refined", drift=rates, height_spread=spread, may_persist=may_persist)
     if rates is not None and settings.method != "gp":
         tally.warn(
             "The poses drift, but without refinement their errors count as independent. Set "

@@ -51,9 +51,11 @@ def _solving(placed: Placement) -> dict[str, Any]:
     rounds = {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
     if plan.treatment == "as_measured":
         return rounds
+    lasting = {"length": plan.persistence_length, "scale": plan.persistence_scale}
     refinement: dict[str, Any] = {
         "refined": estimate is not None,
-        "errors": "drift" if plan.drift else "independent",
+        "errors": plan.errors,
+        "persistence": lasting if plan.persistence_length else None,
         "drift": asdict(plan.drift) if plan.drift else None,
         "fallback": plan.fallback,
     }

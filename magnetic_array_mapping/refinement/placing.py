@@ -14,10 +14,12 @@ from ..settings import IterationSettings, KernelSettings
 from .drift import Drift
 from .estimate import Estimate, first_order
 from .gauss_newton import Refiner
+from .persistence import CLOSEST_KNOTS, Persistence
+from .persistence_learning import learn_persistence
 from .plan import Plan, second_order_variance
 
 _MOST_LOST = 0.2  # of the frames: past it, the stated pose errors cannot be the real ones
-_ROUNDS_AFTER_RELEARNING = 4  # the poses are placed already, and only follow the sharper field
+_FURTHER_ROUNDS = 4  # under a better model: the poses are placed already, and only follow it
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,50 @@ def place(
 ) -> Placement:
     """With the `given` kernel settings, the model and the plan may still change. A live update
     passes none, because the map that it extends was made with both."""
+    placed = _placed(observations, solver, plan, rule, drift, given)
+    if given is None or not plan.may_persist or drift is not None or placed.estimate is None:
+        return placed
+    persistence = learn_persistence(observations, placed.fit.evidence, placed.model)
+    if persistence is None:
+        return placed
+    solver = replace(solver, model=placed.model)
+    return _with_persistence(observations, solver, placed, persistence, rule)
+
+
+def _with_persistence(
+    observations: Observations,
+    solver: Solver,
+    placed: Placement,
+    persistence: Persistence,
+    rule: IterationSettings,
+) -> Placement:
+    """From a placement that took the errors as independent: its variance gains what they leave
+    uncertain, and long errors are also corrected further."""
+    assert placed.estimate is not None
+    plan, start = placed.plan.persisting(persistence), (placed.estimate, placed.fit.posterior)
+    refiner = Refiner(observations, solver, None, plan.bias_std, persistence, start)
+    rounds = min(_FURTHER_ROUNDS, rule.max_rounds - len(placed.fit.changes))
+    # Frames that were placed one by one follow short errors better than knots can.
+    is_short = persistence.length < CLOSEST_KNOTS * refiner.hyperparameters.length_scale
+    if is_short or not (persistence.is_certain and rounds):
+        share = persistence.unaveraged_share(observations.centres)
+        estimate = replace(placed.estimate, spread=refiner.spread_here(share))
+        return replace(placed, plan=plan, estimate=estimate)
+    refiner.run(rounds)
+    again = _finish(refiner, replace(plan, treatment="refined"), rule, None)
+    changes = placed.fit.changes + again.fit.changes
+    converged = placed.fit.converged or again.fit.converged
+    return replace(again, fit=replace(again.fit, converged=converged, changes=changes))
+
+
+def _placed(
+    observations: Observations,
+    solver: Solver,
+    plan: Plan,
+    rule: IterationSettings,
+    drift: Drift | None,
+    given: KernelSettings | None,
+) -> Placement:
     if plan.treatment == "refined":
         refiner = Refiner(observations, solver, drift, plan.bias_std)
         refiner.run(rule.max_rounds)
@@ -66,7 +112,7 @@ def _finish(
     converged, evidence, model = refiner.converged, refiner.evidence(), refiner.solver.model
     if given is not None and (relearned := model.relearned(evidence, given)) is not model:
         refiner.solver = replace(refiner.solver, model=relearned)
-        refiner.run(min(_ROUNDS_AFTER_RELEARNING, rule.max_rounds - len(refiner.changes)))
+        refiner.run(min(_FURTHER_ROUNDS, rule.max_rounds - len(refiner.changes)))
         evidence = refiner.evidence()
     posterior = refiner.solver.solve(evidence)
     fit = Fit(posterior, converged or refiner.converged, tuple(refiner.changes), evidence)

@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..gp.model import Hyperparameters, Learned
 from ..gp.noise import Observations, curvature_variance
 from ..poses.drift_rates import DriftRates
+from .persistence import Persistence
 
 _LARGEST_ERROR = 0.9  # length scales: past it, frames settle on the wrong hill
 # The second-order term that Algorithm 1 leaves out, over the noise of a frame's mean reading.
@@ -33,6 +34,22 @@ class Plan:
     """The standard deviation of the sensors' heights (m)."""
     fallback: str | None = None
     """Why the treatment is cautious."""
+    may_persist: bool = False
+    """The full solve is to learn whether the errors last along the path."""
+    persistence_length: float = 0.0
+    """Metres of travel for which they do; 0 if they are independent or drift."""
+    persistence_scale: float = 1.0
+    """Their standard deviation then, over the stated one."""
+
+    @property
+    def errors(self) -> str:
+        """How the pose errors behave, in the report's words."""
+        if self.drift:
+            return "drift"
+        return "persistent" if self.persistence_length else "independent"
+
+    def persisting(self, found: Persistence) -> Plan:
+        return replace(self, persistence_length=found.length, persistence_scale=found.scale)
 
     def fallen_back(self, reason: str) -> Plan:
         return replace(self, treatment="cautious", fallback=reason)

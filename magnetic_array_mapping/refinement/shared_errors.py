@@ -1,4 +1,4 @@
-"""One Gauss-Newton step for the errors that frames share: drift, and the sensors' biases.
+"""One Gauss-Newton step for the errors that frames share: along the path, and sensors' biases.
 
 The field is integrated out in blocks of a few length scales, each with a field of its own. That
 leaves one small dense cost a block, and keeps the work linear in the length of the path.
@@ -16,13 +16,16 @@ from ..gp.evidence import Columns, Evidence
 from ..gp.model import Block, FieldModel
 from .cliques import Clique, CliqueSystem
 from .drift import Knots, Links
+from .persistence import PersistentKnots
+
+PathKnots = Knots | PersistentKnots
 
 
 @dataclass(frozen=True)
 class SharedErrors:
     """The unknowns are each knot's correction, then each sensor's bias."""
 
-    knots: Knots | None
+    knots: PathKnots | None
     bias_std: float
     sensors: int
 
@@ -45,6 +48,11 @@ class SharedErrors:
     def moves(self, errors: Floats) -> Floats:
         """(N, 6) pose corrections, or zeros that broadcast to that."""
         return self.knots.at_frames(self._corrections(errors)) if self.knots else np.zeros((1, 6))
+
+    def nearest_to(self, moves: Floats, biases: Floats) -> Floats:
+        """The errors with these biases, and with the (N, 6) moves' values at the knots."""
+        at_knots = moves[self.knots.frames if self.knots else []] @ self.directions
+        return np.r_[at_knots.ravel(), biases if self.bias_std else []]
 
     def system(
         self,

@@ -50,7 +50,7 @@ def laps_case(seed: int, errors: str, field: Field, heading: float = 0.0) -> Cas
     if errors == "drift and offsets":
         magnitudes += rng.normal(0.0, OFFSET_STD, magnitudes.shape[1])
     points = path.sensor_positions(board_offsets()).reshape(-1, 3)[::7]
-    settings = Settings().updated({"pose": pose, "keyframe.distance": 0.0})
+    settings = Settings().updated({"pose": pose, "keyframe.distance": 0.0, "model": "magnitude"})
     frames = replace(frames, readings=magnitudes)
     return Case(frames, path.positions, settings, points, field.magnitudes(points))
 

@@ -72,9 +72,28 @@ def with_independent_errors(
     position_std: tuple[float, float, float],
     orientation_std: tuple[float, float, float] = (0.0, 0.0, 0.0),
 ) -> Path:
-    """The path as motion capture or a localiser reports it."""
+    """The path as motion capture reports it."""
     moved = path.positions + rng.normal(size=(len(path), 3)) * position_std
     return Path(moved, path.quaternions).turned(rng.normal(size=(len(path), 3)) * orientation_std)
+
+
+def with_persistent_errors(
+    path: Path,
+    rng: np.random.Generator,
+    position_std: float,
+    heading_std: float,
+    length: float,
+    is_held: bool = False,
+) -> Path:
+    """The path as a planar localiser reports it. The errors' correlation falls to 1 / e over
+    `length` metres. If `is_held`, each error lasts just that far, and the next is unrelated."""
+    steps = np.linalg.norm(np.diff(path.positions, axis=0), axis=1)
+    is_new = np.diff(np.r_[0.0, np.cumsum(steps)] // length) > 0
+    errors = rng.normal(size=(len(path), 3))
+    for frame, kept in enumerate(1.0 - is_new if is_held else np.exp(-steps / length), start=1):
+        errors[frame] = kept * errors[frame - 1] + np.sqrt(1 - kept**2) * errors[frame]
+    moved = path.positions + errors * [position_std, position_std, 0.0]
+    return Path(moved, path.quaternions).turned(errors * [0.0, 0.0, heading_std])
 
 
 def with_drift(

@@ -157,6 +157,7 @@ def _settings(kernel: Hyperparameters, position_std: Floats) -> Settings:
     """The paper's algorithm and nothing else: every frame, nothing dropped, nothing learned."""
     return Settings().updated(
         {
+            "model": "magnitude",
             "solver": "exact",
             "refine_poses": False,
             "keyframe": {"distance": 0.0, "max_per_place": 0},

@@ -31,14 +31,15 @@ def recording(errors):
 
 
 def part(frames, rows):
-    names = ("positions", "readings", "quaternions", "times")
-    return replace(frames, **{name: getattr(frames, name)[rows] for name in names})
+    names = ("positions", "readings", "quaternions", "times", "covariances")
+    given = [name for name in names if getattr(frames, name) is not None]
+    return replace(frames, **{name: getattr(frames, name)[rows] for name in given})
 
 
-def live(frames, settings):
+def live(frames, settings, batch=10):
     running = Mapper(settings)
-    for start in range(0, len(frames), 10):
-        running.add(part(frames, slice(start, start + 10)))
+    for start in range(0, len(frames), batch):
+        running.add(part(frames, slice(start, start + batch)))
         field_map = running.update()
     assert not running.is_settled and not running.unsolved_count
     return running, field_map
@@ -127,6 +128,7 @@ def test_with_a_learned_kernel_the_live_map_is_close_to_the_offline_one(mode):
     (std, changes), rng = MODES[mode], np.random.default_rng(0)
     reported = paths.with_independent_errors(PATH, rng, [std, std, 0.0])
     frames = record(FIELD, PATH, rng, reported)
+    changes = changes | {"model": "magnitude"}
     settings = Settings().updated({"pose.position_std": [std, std, 0.0], "keyframe.distance": 0})
     field_map = live(frames, settings.updated(changes))[1]
     expected = offline(frames, settings.updated(changes))
