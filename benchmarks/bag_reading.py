@@ -99,9 +99,9 @@ def reading_time(bag: Path) -> float:
     return time.process_time() - start
 
 
-def command_time(bag: Path, settings: list[str]) -> float:
+def command_time(bag: Path, model: str) -> float:
     command = [sys.executable, "-m", "magnetic_array_mapping", "build", str(bag), "--force"]
-    for setting in [f"input.topics=[{', '.join(TOPICS)}]", *settings]:
+    for setting in [f"input.topics=[{', '.join(TOPICS)}]", f"model={model}"]:
         command += ["--set", setting]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     subprocess.run([*command, "-o", f"{bag}.map"], check=True, capture_output=True)
@@ -112,16 +112,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks.bag_reading", description=__doc__)
     parser.add_argument("--seconds", type=int, default=120, help="the length of the recording")
     parser.add_argument("--only", nargs="+", choices=KINDS, default=KINDS)
-    parser.add_argument("--set", action="append", default=[], help="a setting for magmap build")
     arguments = parser.parse_args()
     silence_warnings()
     frames, rows = survey(arguments.seconds), []
     for kind in arguments.only:
         with tempfile.TemporaryDirectory() as folder:
             bag = write(Path(folder) / "bag", frames, kind)
-            times = reading_time(bag), command_time(bag, arguments.set)
+            times = reading_time(bag), command_time(bag, "magnitude"), command_time(bag, "auto")
         rows.append([kind, *(f"{t:.1f} s, {arguments.seconds / t:.0f} times" for t in times)])
-    print_table(["Storage", "Reading alone", "The whole of magmap build"], rows)
+    print_table(
+        ["Storage", "Reading alone", "Whole build, magnitude model", "Whole build, default"], rows
+    )
 
 
 if __name__ == "__main__":
