@@ -64,6 +64,10 @@
     # Drift over one metre of travel. Else from the growth of the covariance.
     # pose.position_drift: 0.02
     # pose.heading_drift: 0.005
+    # Recognise places by their field, and correct drifting poses with them.
+    loops.close: true
+    # Whether recordings have one frame (shared), each its own (separate), or that is found out.
+    loops.origins: auto
     # Poses further apart than this are a tracking gap, and frames inside it are dropped.
     pose.max_gap: 1.0
     # How long a frame waits for its pose.

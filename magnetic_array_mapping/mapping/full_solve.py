@@ -14,12 +14,12 @@ from ..gp.solvers.choice import Solver, resolve
 from ..gp.validation import Validation, Widening, validate
 from ..limits import MAX_EXTENT
 from ..maps.solution import Solution
-from ..poses.drift_rates import drift_rates
-from ..refinement.placing import Placement, place
+from ..poses.drift_rates import DriftRates
+from ..refinement.placing import Placement
 from ..refinement.plan import Plan
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
-from . import reporting, steps
+from . import loop_step, path_step, reporting, steps
 from .model_choice import choose_model
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -27,12 +27,13 @@ logger = logging.getLogger("magnetic_array_mapping")
 
 def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
     _check_extent(keyframes)
-    plan = _first_plan(keyframes, settings, tally)
+    closed = loop_step.close(keyframes, settings, tally)
+    keyframes = closed.keyframes
+    plan = _first_plan(keyframes, closed.rates, settings, tally)
     choice = choose_model(keyframes, plan, settings)
     plan = plan.fitted_to(choice.observations, choice.learned)
     solver = _solver(choice.learned.model, keyframes, settings)
-    drift = steps.drift_along(keyframes, plan)
-    placed = place(choice.observations, solver, plan, settings.iteration, drift, settings.kernel)
+    placed, corrections = path_step.refine(closed, choice.observations, solver, plan, settings)
     validation = _validation(placed, settings)
 
     reporting.warn(choice, placed, tally)
@@ -43,13 +44,16 @@ def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
         placed.plan,
         validation.widening,
         validation.channel_widening,
-        steps.corrections_of(keyframes, placed),
+        corrections,
         reporting.summary(choice, placed, validation),
+        closed.loops,
     )
 
 
-def _first_plan(keyframes: Keyframes, settings: Settings, tally: Tally) -> Plan:
-    rates, spread = drift_rates(keyframes, settings.pose), steps.height_spread(keyframes)
+def _first_plan(
+    keyframes: Keyframes, rates: DriftRates | None, settings: Settings, tally: Tally
+) -> Plan:
+    spread = steps.height_spread(keyframes)
     if settings.refine_poses and settings.method == "array_nigp":
         may_persist = settings.pose.errors == "auto"
         return Plan("refined", drift=rates, height_spread=spread, may_persist=may_persist)

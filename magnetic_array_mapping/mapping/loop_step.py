@@ -9,18 +9,14 @@ import numpy as np
 
 from ..arrays import Bools, Ints
 from ..common.tally import Tally
-from ..maps.solution import Corrections
 from ..poses.drift_rates import USUAL_RATES, DriftRates, drift_rates
-from ..refinement.drift import Drift
 from ..refinement.loops import Closure, Loops, Rates, close_loops
-from ..refinement.loops.closing import FITS_WORSE, fit_of
+from ..refinement.loops.checks import FITS_WORSE
 from ..refinement.spread import DriftSpread
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 
 _WARNINGS = ("drift_found", "loops_kept", "not_joined", "join_assumed")
-_CLEAR_ODDS, _CLEAR_SHARE = 2.0, 0.08  # a change of the fit that is more than chance
-_FEW_SENSORS = 3  # measure no gradient that is worth more than the odometry
 # Loops show little of the drift between one metre and the next, so its rates come out low.
 _UNSEEN_DRIFT = 1.3
 
@@ -29,8 +25,6 @@ _UNSEEN_DRIFT = 1.3
 class Closed:
     keyframes: Keyframes
     """Those that are joined, at their corrected poses."""
-    joined: Bools
-    """Which of the given keyframes they are."""
     rates: DriftRates | None
     """The drift that refinement on the map is to expect."""
     loops: Loops | None = None
@@ -38,51 +32,13 @@ class Closed:
     spread: DriftSpread | None = None
     """What the loops leave uncertain, if they corrected the path."""
 
-    def is_improved_by(self, corrections: Corrections | None) -> bool:
-        """Whether refining the drift on the map made the passes agree better."""
-        if corrections is None or self.loops is None:
-            return True
-        refined = replace(
-            self.keyframes, positions=corrections.positions, quaternions=corrections.quaternions
-        )
-        before, after = fit_of(self.keyframes), fit_of(refined)
-        margin = _CLEAR_ODDS + _CLEAR_SHARE * abs(before)
-        # An array places each frame by itself. One sensor can bend its path to fit any error.
-        return after > before + (-margin if self._has_array else margin)
-
-    def completed(
-        self, corrections: Corrections | None, rejected: Corrections | None = None
-    ) -> Corrections | None:
-        """With the loops' path if refinement fell back, and with the doubt that is left.
-
-        `rejected` is the refinement of the drift, if it was no improvement.
-        """
-        if corrections is None:
-            if self.spread is None:
-                return None
-            biases = np.zeros(self.keyframes.present.shape[1])
-            corrections = Corrections(self.keyframes.positions, self.keyframes.quaternions, biases)
-        # Refinement takes one sensor's errors for independent, and so is too sure of its path.
-        choices = [self.spread, corrections.spread][:: -1 if self._has_array else 1]
-        choices.append(rejected.spread if rejected else None)
-        return replace(corrections, spread=next(filter(None, choices), None))
-
-    def drift(self) -> Drift | None:
-        if (rates := self.rates) is None:
-            return None
-        return Drift(rates.position, rates.heading, self.keyframes.starts, 0.0, rates.closed_to)
-
-    @property
-    def _has_array(self) -> bool:
-        return bool(self.keyframes.present.sum(axis=1).mean() > _FEW_SENSORS)
-
 
 def close(keyframes: Keyframes, settings: Settings, tally: Tally) -> Closed:
     """`keyframes` are those in use."""
     stated, closure = drift_rates(keyframes, settings.pose), closure_of(keyframes, settings)
     _warn(keyframes, closure, stated is None and settings.loops.origins != "separate", tally)
     if closure is None:
-        return Closed(keyframes, np.ones(len(keyframes), bool), stated)
+        return Closed(keyframes, stated)
 
     joined = closure.joined
     corrected = replace(keyframes, positions=closure.positions, quaternions=closure.quaternions)
@@ -102,8 +58,19 @@ def close(keyframes: Keyframes, settings: Settings, tally: Tally) -> Closed:
         closed_to = remaining.between_passes if len(closure.loops) else None
         if pose.errors != "independent":
             rates = DriftRates(position, heading, from_covariance, closed_to)
-    loops = Loops((np.cumsum(joined) - 1)[closure.loops], _summary(keyframes, closure, stated))
-    return Closed(corrected if joined.all() else corrected[joined], joined, rates, loops, spread)
+    loops = Loops(
+        (np.cumsum(joined) - 1)[closure.loops], _summary(keyframes, closure, stated), joined
+    )
+    return Closed(corrected if joined.all() else corrected[joined], rates, loops, spread)
+
+
+def without_unjoined(used: Bools, loops: Loops | None) -> Bools:
+    """The readings in use, less those of recordings that the solve could not join."""
+    if loops is None or loops.joined is None:
+        return used
+    used = used.copy()
+    used[np.flatnonzero(used.any(axis=1))[~loops.joined]] = False
+    return used
 
 
 def is_wanted(settings: Settings) -> bool:

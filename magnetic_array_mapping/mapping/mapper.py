@@ -15,7 +15,8 @@ from ..settings import Settings
 from ..survey.collector import Collector
 from ..survey.keyframes import Keyframes
 from ..survey.screening import outliers
-from . import full_solve, live_update
+from . import full_solve, live_update, loop_step
+from .loop_watch import LoopWatch, may_be_mapped
 from .selection import latest_readings_to_use, readings_to_use
 from .snapshot import Snapshot
 
@@ -48,6 +49,7 @@ class Mapper:
         self._used: GrowingTable[_Used] | None = None
         self._keyframes_at_full_solve = self._readings_at_full_solve = 0
         self._revision = self._collector.revision
+        self._watch = LoopWatch()
         if resume is not None:
             self._collector.resume(resume.keyframes, resume.frame_id, resume.report["frames"])
             if resume.is_solved and resume.settings.solves_like(self.settings):
@@ -82,6 +84,7 @@ class Mapper:
             keyframes = self._collector.keyframes()
             used = readings_to_use(keyframes, self.settings, self.tally)
             solution = full_solve.solve(keyframes.in_use(used), self.settings, self.tally)
+            used = loop_step.without_unjoined(used, solution.loops)
             self._map = self._field_map(keyframes, used, solution)
             self._used = GrowingTable(_Used(used))
             self._keyframes_at_full_solve = self.keyframe_count
@@ -107,6 +110,7 @@ class Mapper:
             return self._map
 
         used = latest_readings_to_use(keyframes, count, self.settings, self.tally)
+        used = used & may_be_mapped(self._map, keyframes)[:, None]
         solution = self._map.solution
         if used.any():
             tail = slice(-outliers.CONTEXT, None)
@@ -115,6 +119,8 @@ class Mapper:
             solution = live_update.extend(solution, last, new, self.settings)
         self._used.append(_Used(used))
         self._map = self._field_map(keyframes, self._used.view().readings, solution)
+        if self._watch.wants_full_solve(self._map):
+            self.finish()
         return self._map
 
     def snapshot(self) -> FieldMap:

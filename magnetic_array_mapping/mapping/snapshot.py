@@ -12,7 +12,7 @@ from ..maps.field_map import FieldMap
 from ..maps.solution import Solution
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
-from . import full_solve
+from . import full_solve, loop_step
 from .selection import readings_to_use
 
 
@@ -39,7 +39,8 @@ class Snapshot(FieldMap):
         tally = Tally()
         solution = full_solve.solve(self.keyframes.in_use(self.used), self.settings, tally)
         counts = _merged(self.counts, tally)
-        return FieldMap(self.keyframes, self.used, solution, self.settings, self.frame_id, counts)
+        used = loop_step.without_unjoined(self.used, solution.loops)
+        return FieldMap(self.keyframes, used, solution, self.settings, self.frame_id, counts)
 
 
 def _merged(counts: dict[str, Any], tally: Tally) -> dict[str, Any]:

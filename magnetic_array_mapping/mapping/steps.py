@@ -65,12 +65,15 @@ def learn(
 def drift_along(keyframes: Keyframes, plan: Plan, travel_before: float = 0.0) -> Drift | None:
     if plan.drift is None:
         return None
-    return Drift(plan.drift.position, plan.drift.heading, keyframes.starts, travel_before)
+    rates = plan.drift
+    closed_to = None if travel_before else rates.closed_to  # new frames have closed no loop yet
+    return Drift(rates.position, rates.heading, keyframes.starts, travel_before, closed_to)
 
 
-def corrections_of(keyframes: Keyframes, placed: Placement) -> Corrections | None:
+def corrections_of(keyframes: Keyframes, placed: Placement) -> Corrections:
     if (estimate := placed.estimate) is None:
-        return None
+        biases = np.zeros(keyframes.present.shape[1])
+        return Corrections(keyframes.positions, keyframes.quaternions, biases)
     turns = Rotation.from_rotvec(estimate.moves[:, 3:])
     return Corrections(
         positions=keyframes.positions + estimate.moves[:, :3],

@@ -18,6 +18,7 @@ from ..errors import MappingError
 from ..gp.model import Hyperparameters
 from ..gp.posterior import GrowingPosterior
 from ..limits import MAX_COORDINATE
+from ..refinement.loops import Loops
 from ..settings import Settings
 from ..survey.keyframes import Keyframes, Trajectory
 from ..survey.readings import turned
@@ -153,6 +154,11 @@ class FieldMap:
             self.measured_path, positions=corrections.positions, quaternions=corrections.quaternions
         )
 
+    @property
+    def loops(self) -> Loops | None:
+        """The places that the path visits twice. None if the poses do not drift."""
+        return None if self._solution is None else self._solution.loops
+
     def sensor_positions(self) -> Floats:
         """(n, 3) of the readings in use."""
         keyframes, path = self._in_use, self.path
@@ -202,6 +208,7 @@ class FieldMap:
                     "variance": variance,
                 },
                 **solution.summary,
+                "loops": solution.loops and solution.loops.summary,
             }
         return report | self.counts | {"settings": self.settings.as_dict()}
 

@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..gp.model import FieldModel, Hyperparameters
 from ..gp.posterior import Posterior
 from ..gp.validation import Widening
+from ..refinement.loops import Loops
 from ..refinement.plan import Plan
 from ..refinement.spread import DriftSpread
 
@@ -55,6 +56,7 @@ class Solution:
     corrections: Corrections | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     """For the report alone: convergence, and how refinement went."""
+    loops: Loops | None = None
 
     @property
     def hyperparameters(self) -> Hyperparameters:
@@ -98,8 +100,10 @@ class Solution:
         if c > 1:
             axes = np.broadcast_to(np.eye(c)[:, None], (c, *along.shape))
             by_channel = [towards(axis, self.channel_widening)[0] for axis in axes]
-        channels = (mean + model.prior_mean).reshape(-1, c)
-        return magnitude, variance, information, channels, np.column_stack(by_channel)
+        channels, variances = (mean + model.prior_mean).reshape(-1, c), np.column_stack(by_channel)
+        if c > 1 and self._spread and len(points):
+            variances += self._spread.turn_variance(points, channels)
+        return magnitude, variance, information, channels, variances
 
     @property
     def _spread(self) -> DriftSpread | None:

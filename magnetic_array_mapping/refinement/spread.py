@@ -32,14 +32,10 @@ class DriftSpread:
         covariances = self._at(points, self.covariances)
         return np.einsum("ni,nij,nj->n", gradients[:, :2], covariances, gradients[:, :2])
 
-    def vector_variance(self, points: Floats, vectors: Floats, gradients: Floats) -> Floats:
-        """(n, 3) of the components of (n, 3) vectors with (n, 3, 3) gradients."""
-        covariances, planar = self._at(points, self.covariances), gradients[..., :2]
-        variances = np.einsum("nci,nij,ncj->nc", planar, covariances, planar)
-        variances[:, :2] += (
-            self._at(points, self.heading_variances)[:, None] * vectors[:, [1, 0]] ** 2
-        )
-        return np.asarray(variances)
+    def turn_variance(self, points: Floats, vectors: Floats) -> Floats:
+        """(n, 3) of the components of vectors, which turn with the heading."""
+        sideways = vectors[:, [1, 0, 2]] * [1.0, 1.0, 0.0]
+        return self._at(points, self.heading_variances)[:, None] * sideways**2
 
     def _at(self, points: Floats, values: Floats) -> Floats:
         count = min(_NEIGHBOURS, len(self.positions))

@@ -1,6 +1,7 @@
 """The settings: one table, with a file for each kind of group."""
 
 from .inputs import ArraySettings, CsvSettings, InputSettings, PoseSettings
+from .loops import LoopSettings
 from .outputs import GridSettings, StorageSettings, TfSettings
 from .solving import (
     CalibrationSettings,
@@ -21,6 +22,7 @@ __all__ = [
     "IterationSettings",
     "KernelSettings",
     "KeyframeSettings",
+    "LoopSettings",
     "PoseSettings",
     "Settings",
     "StorageSettings",

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..errors import MappingError
 from .inputs import ArraySettings, CsvSettings, InputSettings, PoseSettings
+from .loops import LoopSettings
 from .outputs import GridSettings, StorageSettings, TfSettings
 from .solving import (
     CalibrationSettings,
@@ -53,6 +54,7 @@ class Settings:
     variance: VarianceSettings = VarianceSettings()
     iteration: IterationSettings = IterationSettings()
     pose: PoseSettings = PoseSettings()
+    loops: LoopSettings = LoopSettings()
     array: ArraySettings = ArraySettings()
     keyframe: KeyframeSettings = KeyframeSettings()
     input: InputSettings = InputSettings()
@@ -84,7 +86,7 @@ class Settings:
     def solves_like(self, other: Settings) -> bool:
         """Whether both make the same map of the same keyframes."""
         names: Names = ("model", "method", "refine_poses", "solver")
-        names += ("kernel", "variance", "iteration")
+        names += ("kernel", "variance", "iteration", "loops")
         names += ("pose.errors", "pose.position_drift", "pose.heading_drift")
         names += ("calibration.estimate_offsets", "input.reject_outliers")
         return attrgetter(*names)(self) == attrgetter(*names)(other)

@@ -20,6 +20,7 @@ from ...mapping.snapshot import Snapshot
 from ...maps.field_map import FieldMap
 from ...maps.solution import Corrections, Solution
 from ...poses.drift_rates import DriftRates
+from ...refinement.loops import Loops
 from ...refinement.plan import Plan, Treatment
 from ...refinement.spread import DriftSpread
 from ...settings import SPECS, Settings
@@ -51,6 +52,8 @@ _LAYOUT = {
     "corrections.sensor_biases": ("o",),
     "spread.positions": ("S", 3),
     "spread.covariances": ("S", 2, 2),
+    "spread.heading_variances": ("S",),
+    "loops.pairs": ("L", 2),
 }
 _FLAGS = ("keyframes.starts", "keyframes.present", "keyframes.oriented", "used")
 
@@ -72,6 +75,9 @@ def pack(field_map: FieldMap) -> State:
             "summary": solution.summary,
         }
         groups["evidence"] = solution.posterior.evidence().arrays()
+        if solution.loops is not None:
+            header["solution"]["loops"] = solution.loops.summary
+            groups["loops"] = {"pairs": solution.loops.pairs.astype(float)}
         if (corrections := solution.corrections) is not None:
             header["solution"]["common_variance"] = corrections.common_variance
             groups["corrections"] = vars(corrections)
@@ -130,7 +136,16 @@ def _solution(stored: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         _widening(stored["channel_widening"]),
         corrections,
         dict(stored["summary"]),
+        _loops(stored, arrays, len(evidence)),
     )
+
+
+def _loops(stored: dict[str, Any], arrays: dict[str, Any], keyframes: int) -> Loops | None:
+    if (pairs := arrays.get("loops.pairs")) is None:
+        return None
+    if ((pairs < 0) | (pairs >= keyframes)).any():
+        raise ValueError("a loop ends outside the path")
+    return Loops(pairs.astype(np.int64), dict(stored["loops"]))
 
 
 def _widening(stored: dict[str, Any]) -> Widening:

@@ -8,32 +8,21 @@ from scipy.spatial.transform import Rotation
 from ...arrays import Bools, Floats, Ints
 from ...survey.keyframes import Keyframes
 from . import odometry, scales, selection
+from .checks import BETTER, DRAWS, own_std_of, reason_to_keep, shows_drift, strong_matches
 from .closure import Closure, Remaining, SteadyErrors
-from .detection import misses_revisits
 from .graph import PoseGraph
-from .heights import height_drifts, on_one_floor
 from .layout import Layout, agreement
 from .matches import Matches
 from .motion import Motion, measure_motion, motion_step
 from .network import Network
 from .origins import may_share_frame, with_continuations
 from .planar import planar, xy
-from .runs import run_evidence, runs_of
 from .search import alike
 from .stations import Stations, stations_of
 from .stretches import compare
 from .track import Track, track_of
 
 _NODE_STEP = 4  # stations
-_DRAWS = 150  # give a standard deviation to 6%
-_LEAST_GAIN = 0.95
-_MOST_RISK = 0.05  # that a correction without loops makes the path's error larger
-_BETTER = 3.0  # log odds of the meetings
-_BETTER_PER_LOOP = {1: 0.08, 3: 0.4}  # by channels; a true loop brings at least twice as much
-
-NO_LOOP = "no loop was found"
-FITS_WORSE = "the corrected path fits the readings worse"
-FITS_NO_BETTER = "the corrected path fits the readings no better"
 
 
 def close_loops(
@@ -48,63 +37,19 @@ def close_loops(
     track = track_of(keyframes)
     stations = stations_of(track)
     matches = compare(stations, alike(stations))
-    own_std = _own_std(keyframes)
-    if not is_drifting and not _shows_drift(stations, _strong(stations, matches), own_std):
+    own_std = own_std_of(keyframes)
+    if not is_drifting and not shows_drift(stations, strong_matches(stations, matches), own_std):
         return None
 
     network = _network(keyframes, track, stations, matches, rates, origins)
-    reason = _reason_to_keep(network)
-    if not is_drifting and (reason or not _shows_drift(stations, network.graph.loops, own_std)):
+    reason = reason_to_keep(network)
+    if not is_drifting and (reason or not shows_drift(stations, network.graph.loops, own_std)):
         return None
     joined = np.isin(track.recordings, network.placed)
     if reason:
         joined &= network.may_share_frame[track.recordings]
         return Closure(keyframes.positions, keyframes.quaternions, joined, kept_measured=reason)
     return _closure(keyframes, network, joined)
-
-
-def misses_loops(keyframes: Keyframes, first: int, any_will_do: bool) -> bool:
-    """A quick look: whether keyframes from `first` on revisit places that their poses miss.
-
-    With `any_will_do`, a revisit of another recording counts wherever it lies.
-    """
-    stations = stations_of(track_of(with_continuations(keyframes)))
-    matches = compare(stations, alike(stations, int(np.searchsorted(stations.keyframes, first))))
-    strong = _strong(stations, matches)
-    if any_will_do:
-        return bool(
-            (stations.recordings[strong.earlier] != stations.recordings[strong.later]).any()
-        )
-    return _shows_drift(stations, strong, _own_std(keyframes))
-
-
-def fit_of(keyframes: Keyframes) -> float:
-    """The log odds that where the path meets itself, the readings are of one place."""
-    stations = stations_of(track_of(keyframes))
-    rows = np.arange(len(stations))
-    return agreement(stations, Layout.measured(stations), rows, rows)
-
-
-def _own_std(keyframes: Keyframes) -> float:
-    """Of each pose. The least, since a covariance that grows is the drift itself."""
-    return float(np.sqrt(np.quantile(keyframes.covariances[:, 0, 0], 0.05)))
-
-
-def _strong(stations: Stations, matches: Matches) -> Matches:
-    is_between = stations.recordings[matches.earlier] != stations.recordings[matches.later]
-    matches = matches[is_between | on_one_floor(stations, stations.heights, matches)]
-    runs = runs_of(matches, stations)
-    return matches[run_evidence(matches, runs)[runs] > selection.STRONG]
-
-
-def _shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
-    """Within the recordings, or between them."""
-    matches = matches[matches.directions != 0]
-    is_within = stations.recordings[matches.earlier] == stations.recordings[matches.later]
-    return any(
-        misses_revisits(stations, some, own_std) or height_drifts(stations.heights, some)
-        for some in (matches[is_within], matches[~is_within])
-    )
 
 
 def _network(
@@ -127,7 +72,7 @@ def _network(
             for r in (stations.recordings == recording, stations.recordings < recording)
         )
         shares_frame[recording] = (
-            agreement(stations, Layout.measured(stations), rows, earlier) > _BETTER
+            agreement(stations, Layout.measured(stations), rows, earlier) > BETTER
         )
     shares_frame[0] = True
 
@@ -149,34 +94,13 @@ def _network(
             continue
         if origins == "shared" or not (misplaced := network.misplaced()):
             return network
-        for recording in misplaced:
-            (may_move if recording in network.moved else shares_frame)[recording] = False
+        for wrong in misplaced:
+            (may_move if wrong in network.moved else shares_frame)[wrong] = False
 
 
 def _nodes(track: Track, step: float) -> Ints:
     edges = [index for rows in track.spans() for index in (rows.start, rows.stop - 1)]
     return np.union1d(edges, np.flatnonzero(np.diff(track.travel // step)) + 1)
-
-
-def _reason_to_keep(network: Network) -> str | None:
-    graph, stations = network.graph, network.graph.stations
-    if len(graph.loops) or network.moved:
-        rows = network.rows()
-        measured, corrected = (
-            agreement(stations, layout, rows, rows)
-            for layout in (Layout.measured(stations), network.layout())
-        )
-        needed = _BETTER + _BETTER_PER_LOOP[stations.values.shape[1]] * len(graph.loops)
-        if corrected > measured + needed:
-            return None
-        return FITS_WORSE if corrected < measured - _BETTER else FITS_NO_BETTER
-    # With nothing to close, a correction must be all but sure to help.
-    unknowns = graph.unknowns
-    errors = graph.draws(_DRAWS)[: unknowns.poses.size].reshape(len(unknowns.nodes), 3, -1)[:, :2]
-    moves = unknowns.poses[:, :2] - xy(unknowns.track.points[unknowns.nodes])
-    after, before = ((e**2).sum(axis=(0, 1)) for e in (errors, errors + moves[..., None]))
-    helps = after.mean() < _LEAST_GAIN**2 * before.mean()
-    return None if helps and np.mean(after > 1.1 * before) < _MOST_RISK else NO_LOOP
 
 
 def _closure(keyframes: Keyframes, network: Network, joined: Bools) -> Closure:
@@ -219,11 +143,11 @@ def _steady_errors(errors: Floats, climb: float) -> SteadyErrors:
 
 
 def _remaining(graph: PoseGraph, joined: Bools) -> Remaining:
-    draws = graph.draws(_DRAWS)
+    draws = graph.draws(DRAWS)
     errors = draws[: graph.unknowns.poses.size].reshape(len(graph.unknowns.nodes), 3, -1)[
         joined[graph.unknowns.nodes]
     ]
     doubts = graph.doubts(graph.loops, draws)
     between = float(np.sqrt(np.mean(doubts[:, 0, 0] + doubts[:, 1, 1]))) if len(doubts) else 0.0
-    covariances = errors @ errors.transpose(0, 2, 1) / _DRAWS
+    covariances = errors @ errors.transpose(0, 2, 1) / DRAWS
     return Remaining(graph.unknowns.nodes[joined[graph.unknowns.nodes]], covariances, between)

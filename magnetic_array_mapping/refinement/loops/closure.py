@@ -71,3 +71,5 @@ class Loops:
     """(k, 2) rows of the map's path that are at one place, the earlier first."""
     summary: dict[str, Any]
     """For the report."""
+    joined: Bools | None = None
+    """Which of the keyframes that were given to the solve are in the map. It is not saved."""

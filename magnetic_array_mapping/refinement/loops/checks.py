@@ -1,0 +1,95 @@
+"""The checks around loop closure: whether it is needed, and whether it has helped."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...survey.keyframes import Keyframes
+from . import selection
+from .detection import misses_revisits
+from .heights import height_drifts, on_one_floor
+from .layout import Layout, agreement
+from .matches import Matches
+from .network import Network
+from .origins import with_continuations
+from .planar import xy
+from .runs import run_evidence, runs_of
+from .search import alike
+from .stations import Stations, stations_of
+from .stretches import compare
+from .track import track_of
+
+DRAWS = 150  # give a standard deviation to 6%
+_LEAST_GAIN = 0.95
+_MOST_RISK = 0.05  # that a correction without loops makes the path's error larger
+BETTER = 3.0  # log odds of the meetings
+_BETTER_PER_LOOP = {1: 0.08, 3: 0.4}  # by channels; a true loop brings at least twice as much
+
+NO_LOOP = "no loop was found"
+FITS_WORSE = "the corrected path fits the readings worse"
+FITS_NO_BETTER = "the corrected path fits the readings no better"
+
+
+def misses_loops(keyframes: Keyframes, first: int, any_will_do: bool) -> bool:
+    """A quick look: whether keyframes from `first` on revisit places that their poses miss.
+
+    With `any_will_do`, a revisit of another recording counts wherever it lies.
+    """
+    stations = stations_of(track_of(with_continuations(keyframes)))
+    matches = compare(stations, alike(stations, int(np.searchsorted(stations.keyframes, first))))
+    strong = strong_matches(stations, matches)
+    if any_will_do:
+        return bool(
+            (stations.recordings[strong.earlier] != stations.recordings[strong.later]).any()
+        )
+    return shows_drift(stations, strong, own_std_of(keyframes))
+
+
+def fit_of(keyframes: Keyframes) -> float:
+    """The log odds that where the path meets itself, the readings are of one place."""
+    stations = stations_of(track_of(keyframes))
+    rows = np.arange(len(stations))
+    return agreement(stations, Layout.measured(stations), rows, rows)
+
+
+def own_std_of(keyframes: Keyframes) -> float:
+    """Of each pose. The least, since a covariance that grows is the drift itself."""
+    return float(np.sqrt(np.quantile(keyframes.covariances[:, 0, 0], 0.05)))
+
+
+def strong_matches(stations: Stations, matches: Matches) -> Matches:
+    is_between = stations.recordings[matches.earlier] != stations.recordings[matches.later]
+    matches = matches[is_between | on_one_floor(stations, stations.heights, matches)]
+    runs = runs_of(matches, stations)
+    return matches[run_evidence(matches, runs)[runs] > selection.STRONG]
+
+
+def shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
+    """Within the recordings, or between them."""
+    matches = matches[matches.directions != 0]
+    is_within = stations.recordings[matches.earlier] == stations.recordings[matches.later]
+    return any(
+        misses_revisits(stations, some, own_std) or height_drifts(stations.heights, some)
+        for some in (matches[is_within], matches[~is_within])
+    )
+
+
+def reason_to_keep(network: Network) -> str | None:
+    graph, stations = network.graph, network.graph.stations
+    if len(graph.loops) or network.moved:
+        rows = network.rows()
+        measured, corrected = (
+            agreement(stations, layout, rows, rows)
+            for layout in (Layout.measured(stations), network.layout())
+        )
+        needed = BETTER + _BETTER_PER_LOOP[stations.values.shape[1]] * len(graph.loops)
+        if corrected > measured + needed:
+            return None
+        return FITS_WORSE if corrected < measured - BETTER else FITS_NO_BETTER
+    # With nothing to close, a correction must be all but sure to help.
+    unknowns = graph.unknowns
+    errors = graph.draws(DRAWS)[: unknowns.poses.size].reshape(len(unknowns.nodes), 3, -1)[:, :2]
+    moves = unknowns.poses[:, :2] - xy(unknowns.track.points[unknowns.nodes])
+    after, before = ((e**2).sum(axis=(0, 1)) for e in (errors, errors + moves[..., None]))
+    helps = after.mean() < _LEAST_GAIN**2 * before.mean()
+    return None if helps and np.mean(after > 1.1 * before) < _MOST_RISK else NO_LOOP
