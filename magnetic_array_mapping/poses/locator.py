@@ -200,10 +200,17 @@ class Locator:
     def _is_mounted(self, body: str, array_frame: str) -> bool:
         return bool(body and array_frame and self._transforms.latest(body, array_frame))
 
-    def _mount(self, body: str, array_frame: str, stamps: Ints) -> Poses | None:
+    def latest_mount(self, array_frame: str) -> Poses:
+        """The array's newest pose in the tracked body's frame, as one row."""
+        return self._mount(self._body(array_frame), array_frame, None) or Poses.identity(1)
+
+    def _mount(self, body: str, array_frame: str, stamps: Ints | None) -> Poses | None:
         if not array_frame and not self._uses_topic and not self._settings.pose.body_frame:
             array_frame = DEFAULT_BODY
         mount = None
         if body != array_frame and self._is_mounted(body, array_frame):
-            mount = self._transforms.lookup(body, array_frame, stamps)
-        return mount_of(self._settings, mount, len(stamps))
+            if stamps is None:
+                mount = self._transforms.latest(body, array_frame)
+            else:
+                mount = self._transforms.lookup(body, array_frame, stamps)
+        return mount_of(self._settings, mount, 1 if stamps is None else len(stamps))

@@ -47,8 +47,9 @@ class PoseSettings:
         "floats", None, "Orientation error about the map's axes (rad); overrides the messages. "
         "Unless given, the message's covariance if usable, else 0.", length=3, bounds=(0.0, 3.2))
     errors: str = setting(
-        "str", "auto", "How pose errors behave: independent (motion capture, a localiser) or drift "
-        "(odometry). auto is drift if a drift rate is given or the covariance keeps growing.",
+        "str", "auto", "How pose errors behave: independent (motion capture) or drift (odometry). "
+        "auto is drift if a drift rate is given or the covariance keeps growing; otherwise it "
+        "learns whether they last for a while, as a localiser's do.",
         choices=("auto", "independent", "drift"))
     position_drift: float | None = setting(
         "float", None, "Horizontal position error gained over one metre of travel (m per root "

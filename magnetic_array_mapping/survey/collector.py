@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from ..calibration.units import unit_advice
 from ..common.frame_table import GrowingTable
 from ..common.tally import Tally
 from ..errors import MappingError
-from ..limits import MAX_COORDINATE, MAX_FIELD, MAX_READINGS, MAX_SENSORS
+from ..limits import MAX_READINGS
 from ..poses.covariance import at_lever_arm, usable_covariances
 from ..poses.frames import Frames
 from .keyframes import Keyframes, KeyframeSelector, planar_variances
 from .readings import magnitudes, vectors
 from .stretches import Stretches
+from .validity import check_shapes, unit_quaternions, valid_readings
 
 if TYPE_CHECKING:
     from ..calibration.correction import Calibration
@@ -73,8 +74,8 @@ class Collector:
         self._judge_unit(values, frames.microtesla_per_unit)
         self.frame_id = frames.frame_id
         self.frame_count += len(frames)
-        present = self._valid_readings(frames, values)
-        quaternions, has_pose = _unit_quaternions(frames)
+        present = valid_readings(frames, values, self._settings, self._tally)
+        quaternions, has_pose = unit_quaternions(frames)
         self._tally.drop("frames", "invalid_pose", np.count_nonzero(~has_pose))
         self._tally.drop("frames", "no_readings", np.count_nonzero(has_pose & ~present.any(axis=1)))
         rows = np.flatnonzero(has_pose & present.any(axis=1))
@@ -135,43 +136,13 @@ class Collector:
         self.reading_count += int(keyframes.present.sum())
 
     def _check(self, frames: Frames) -> None:
-        count, sensors = len(frames), len(frames.offsets)
-        if not 0 < sensors <= MAX_SENSORS:
-            raise MappingError(f"The array has {sensors} sensors; give 1 to {MAX_SENSORS}.")
-        shapes: dict[str, list[tuple[int, ...]]] = {
-            "positions": [(count, 3)],
-            "offsets": [(sensors, 3)],
-            "readings": [(count, sensors, 3), (count, sensors)],
-            "quaternions": [(count, 4)],
-            "times": [(count,)],
-            "covariances": [(count, 6, 6)],
-            "lever_arms": [(count, 3)],
-            "mountings": [(sensors, 4)],
-        }
-        for name, allowed in shapes.items():
-            array = getattr(frames, name)
-            if array is not None and getattr(array, "shape", None) not in allowed:
-                raise MappingError(f"Frames.{name} must be an array of shape {allowed[0]}.")
+        check_shapes(frames)
         if self.frame_id not in (None, frames.frame_id):
             raise MappingError(
                 f"The map is in the frame '{self.frame_id}', but new poses are in "
                 f"'{frames.frame_id}'. Record all inputs in one frame, or set map_frame to one "
                 "that tf links them to."
             )
-
-    def _valid_readings(self, frames: Frames, values: Floats) -> Bools:
-        present = np.isfinite(values) & np.isfinite(frames.offsets).all(axis=1)
-        self._tally.drop("readings", "missing", np.count_nonzero(~present))
-        checks: dict[str, Any] = {"out_of_range": np.abs(values) > MAX_FIELD}
-        axes = frames.readings.reshape(*values.shape, -1)
-        if axes.shape[2] == 3:
-            checks["all_zero"] = (axes[..., 0] == 0) & (axes[..., 1] == 0) & (axes[..., 2] == 0)
-        if self._settings.input.saturation is not None:
-            checks["saturated"] = (np.abs(axes) >= self._settings.input.saturation).any(axis=2)
-        for reason, is_bad in checks.items():
-            self._tally.drop("readings", reason, np.count_nonzero(is_bad & present))
-            present &= ~is_bad
-        return present
 
     def _judge_unit(self, values: Floats, microtesla_per_unit: float) -> None:
         for frame in values:
@@ -185,13 +156,3 @@ class Collector:
                     self._unit_advice = unit_advice(median, microtesla_per_unit)
                     if self._unit_advice:
                         self._tally.warn(self._unit_advice, key="unit")
-
-
-def _unit_quaternions(frames: Frames) -> tuple[Floats, Bools]:
-    """The quaternions at length one, and which frames have a usable pose."""
-    has_pose = np.abs(frames.positions).max(axis=1) <= MAX_COORDINATE
-    if frames.quaternions is None:
-        return np.tile([0.0, 0.0, 0.0, 1.0], (len(frames), 1)), has_pose
-    with np.errstate(all="ignore"):
-        lengths = np.linalg.norm(frames.quaternions.astype(float), axis=1)
-        return frames.quaternions / lengths[:, None], has_pose & (np.abs(lengths - 1) < 0.5)

@@ -75,6 +75,7 @@ class Intake:
         self._unposed: tuple[str, int, int] | None = None
         self._splitter = JumpSplitter(tally)
         self._has_checked_mount = False
+        self._array_frame: str | None = None
 
     @property
     def queued(self) -> int:
@@ -138,6 +139,11 @@ class Intake:
             inputs = self._settings.input
             return f"readings on {', '.join(inputs.topics or [inputs.topic or 'mag_array'])}"
         return self._locator.describe_wait(*self._unposed) if self._unposed else None
+
+    def mount(self) -> Poses:
+        """The array's newest pose on the tracked body; the identity until a frame has its pose."""
+        frame = self._array_frame
+        return Poses.identity(1) if frame is None else self._locator.latest_mount(frame)
 
     def reset(self) -> None:
         """After a jump in time: pose what can be posed, then forget the poses and start anew."""
@@ -208,7 +214,7 @@ class Intake:
         rows, posed = self._queue.release(stamps, status, deadlines)
         if not posed:
             return
-        self._unposed = None
+        self._unposed, self._array_frame = None, layout.frame
         for run, passed in self._splitter.runs(stamps[rows], jumps):
             frames = self._frames(posed[run], rows[run], stamps, located)
             self._ready.append(replace(frames, jumps=passed))

@@ -14,6 +14,7 @@ from ...common.tally import Tally
 from ...errors import MappingError
 from ...io.messages.intake import COVARIANCE_TYPES, POSE_TYPES, READING_TYPES, Intake
 from ...io.messages.standard import SENSOR_TYPES, VECTOR_TYPE
+from ...poses.batch import Poses
 from ...poses.frames import Frames
 from ...poses.locator import uses_pose_topic
 from ...poses.transforms import TransformTree
@@ -71,6 +72,10 @@ class Inputs:
         if batches and self._tf is not None and up_axis != "z":
             self._tf.publish_z_up(batches[0].frame_id, up_axis)
         return batches
+
+    def mount(self) -> Poses:
+        """The array's newest pose in the tracked body's frame, as one row."""
+        return self.intake.mount()
 
     def discover(self) -> None:
         is_due = time.monotonic() - self._last_recheck > _RECHECK

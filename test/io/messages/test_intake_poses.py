@@ -39,7 +39,11 @@ def test_the_mount_moves_the_array_and_gives_the_lever_arm(source):
         settings["pose.body_frame"] = "base_link"
     else:
         events += pose_events("Odometry")
-    batches = Rig(settings).play(events)
+    rig = Rig(settings)
+    assert not rig.intake.mount().positions.any()
+    batches = rig.play(events)
+    np.testing.assert_allclose(rig.intake.mount().positions, [MOUNT])
+    np.testing.assert_allclose(rig.intake.mount().quaternions, [ros.yaw(1.0)])
     arms = Rotation.from_quat(ros.rotation_at(TIMES)).apply(MOUNT)
     np.testing.assert_allclose(joined(batches, "lever_arms"), arms, atol=1e-9)
     np.testing.assert_allclose(joined(batches, "positions"), ros.position_at(TIMES) + arms)
