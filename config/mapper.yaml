@@ -59,7 +59,7 @@
     # Errors along and about the map's axes. Else the covariance if usable, or 0.01 m and 0 rad.
     # pose.position_std: [0.03, 0.03, 0.005]
     # pose.orientation_std: [0, 0, 0.02]
-    # independent (motion capture, a localiser), drift (odometry) or auto.
+    # independent (motion capture), drift (odometry) or auto, which also suits a localiser.
     pose.errors: auto
     # Drift over one metre of travel. Else from the growth of the covariance.
     # pose.position_drift: 0.02
