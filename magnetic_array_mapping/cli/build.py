@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,12 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Wrote {arguments.output}. To fix what was learned, paste under ros__parameters:")
     parameters = yaml.safe_dump(field_map.report["parameters"], sort_keys=False)
     print(textwrap.indent(parameters, "    "), end="")  # as deep as a parameter file has them
+    # As comments, so that all from the parameters on can still be pasted.
+    print("", *(f"# {line}" for line in field_map.report["verdict"]["lines"]), sep="\n")
+
+
+def model_line(report: dict[str, Any]) -> str:
+    return f"Took the {report['model']} model, because {report['model_choice']['reason']}."
 
 
 def _summary(report: dict[str, Any]) -> str:
@@ -39,9 +46,12 @@ def _summary(report: dict[str, Any]) -> str:
     lines = [
         f"Mapped {report['readings']:,} readings of {report['keyframes']:,} keyframes, out of "
         f"{report['frames']:,} frames.",
+        model_line(report),
         f"{report['method']} on the {report['solver']} solver {outcome} in {report['rounds']} "
         f"round{'s' * (report['rounds'] != 1)}.",
     ]
+    if loops := report.get("loops"):
+        lines += _loop_lines(loops)
     refinement = report.get("refinement", {})
     if refinement.get("refined"):
         lines.append(
@@ -54,3 +64,18 @@ def _summary(report: dict[str, Any]) -> str:
         counts = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
         lines.append(f"Left out {unit}: {counts}.")
     return "\n".join(lines)
+
+
+def _loop_lines(loops: dict[str, Any]) -> list[str]:
+    if loops["kept_measured"]:
+        return [f"The poses drift, and no loop was closed, because {loops['kept_measured']}."]
+    lines = [
+        f"Closed {loops['count']:,} loop{'s' * (loops['count'] != 1)}; the path moved by "
+        f"{loops['rms_correction']:.2f} m RMS."
+    ]
+    if loops["position_std"] is not None:
+        lines.append(
+            f"Seen from its first pose, it is still uncertain by {loops['position_std']:.2f} m "
+            f"and {math.degrees(loops['heading_std']):.1f} degrees."
+        )
+    return lines

@@ -21,6 +21,7 @@ from ..simulation import paths
 from ..simulation.bag import write_bag
 from ..simulation.board import record
 from ..simulation.fields import DipoleField
+from .build import model_line
 from .options import add_settings_arguments, settings_from
 
 _WIDTH, _HEIGHT, _LANE = 5.0, 3.0, 0.3  # metres
@@ -60,6 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
     finally:  # also after Ctrl-C during the picture, or the next run would refuse this map
         if (digest := _digest(folder)) != before:
             _mark(folder, digest)
+    print(model_line(field_map.report))
     print(_score(field_map, field))
     print(f"Wrote the map to {folder}. Its picture is {folder / PICTURE_NAME}.")
 
@@ -95,10 +97,15 @@ def _score(field_map: FieldMap, field: DipoleField) -> str:
     truth = field.magnitudes(points)
     mean, variance = field_map.predict(points)
     error = mean - truth
-    return (
+    text = (
         f"Against the simulated truth, at {len(points):,} points over {_WIDTH:g} m x "
         f"{_HEIGHT:g} m, with pose errors of {_POSITION_STD[0]:g} m:\n"
         f"  RMSE {np.sqrt(np.mean(error**2)):.3f} uT, largest error {np.abs(error).max():.3f} uT "
         f"(the field's own standard deviation is {truth.std():.2f} uT)\n"
         f"  {np.mean(error**2 <= BAND**2 * variance):.0%} of the truth is inside the 95% band"
     )
+    if field_map.has_vectors:
+        misses = field_map.predict_vector(points)[0] - field.vectors(points)
+        by_axis = ", ".join(f"{rmse:.3f}" for rmse in np.sqrt(np.mean(misses**2, axis=0)))
+        text += f"\n  The vector's RMSE along x, y, z is {by_axis} uT"
+    return text

@@ -41,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments).grid
     field_map = load_map(arguments.map).solved()
+    if settings.layer != "magnitude":
+        field_map.vector_layers([])  # refuses a map of magnitudes, with the reason
     files = _files(arguments.output or map_file(arguments.map).parent / "export", arguments.format)
     for file in [*files.values(), *([nav2_image(files["nav2"])] if "nav2" in files else [])]:
         check_output(file, arguments.force)

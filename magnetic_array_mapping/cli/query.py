@@ -11,6 +11,7 @@ import numpy as np
 from ..io.store.map_file import load_map
 from ..io.tables.number_table import EXACT, csv_text
 from ..io.tables.points import read_points
+from ..maps.grid import COMPONENTS
 from .options import add_settings_arguments, settings_from
 
 
@@ -19,11 +20,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--points", type=Path, required=True, metavar="FILE", help="CSV with columns x, y, z (m)"
     )
+    parser.add_argument(
+        "--vector", action="store_true", help="add bx, by, bz and their variances (a vector map)"
+    )
     add_settings_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     field_map = load_map(arguments.map).solved()
     points = read_points(arguments.points, settings_from(arguments), field_map.typical_height)
-    table = np.column_stack([points, *field_map.predict(points)])
-    sys.stdout.writelines(csv_text(["x", "y", "z", "mean", "variance"], [EXACT] * 5, table))
+    names = ["x", "y", "z", "mean", "variance"]
+    if arguments.vector:
+        names += [*COMPONENTS, "variance_x", "variance_y", "variance_z"]
+        mean, variance, _, vectors, variances = field_map.vector_layers(points)
+        table = np.column_stack([points, mean, variance, vectors, variances])
+    else:
+        table = np.column_stack([points, *field_map.predict(points)])
+    sys.stdout.writelines(csv_text(names, [EXACT] * len(names), table))

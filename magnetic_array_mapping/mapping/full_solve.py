@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict, astuple
 
 import numpy as np
@@ -21,11 +22,15 @@ from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import loop_step, path_step, reporting, steps
 from .model_choice import choose_model
+from .verdict import Finding, judge
 
 logger = logging.getLogger("magnetic_array_mapping")
 
 
-def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
+def solve(
+    keyframes: Keyframes, settings: Settings, tally: Tally, findings: Sequence[Finding] = ()
+) -> Solution:
+    """`findings` are the screening's, for the verdict."""
     _check_extent(keyframes)
     closed = loop_step.close(keyframes, settings, tally)
     keyframes = closed.keyframes
@@ -35,8 +40,10 @@ def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
     solver = _solver(choice.learned.model, keyframes, settings)
     placed, corrections = path_step.refine(closed, choice.observations, solver, plan, settings)
     validation = _validation(placed, settings)
+    verdict = judge(keyframes, corrections, closed.loops, settings, findings)
 
     reporting.warn(choice, placed, tally)
+    verdict.warn(tally)
     return Solution(
         placed.fit.posterior,
         placed.model,
@@ -45,7 +52,7 @@ def solve(keyframes: Keyframes, settings: Settings, tally: Tally) -> Solution:
         validation.widening,
         validation.channel_widening,
         corrections,
-        reporting.summary(choice, placed, validation),
+        reporting.summary(choice, placed, validation) | {"verdict": verdict.summary()},
         closed.loops,
     )
 

@@ -12,7 +12,7 @@ from ..maps.field_map import FieldMap
 from ..maps.solution import Solution
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
-from . import full_solve, loop_step
+from . import making
 from .selection import readings_to_use
 
 
@@ -37,10 +37,9 @@ class Snapshot(FieldMap):
     @cached_property
     def _solved(self) -> FieldMap:
         tally = Tally()
-        solution = full_solve.solve(self.keyframes.in_use(self.used), self.settings, tally)
-        counts = _merged(self.counts, tally)
-        used = loop_step.without_unjoined(self.used, solution.loops)
-        return FieldMap(self.keyframes, used, solution, self.settings, self.frame_id, counts)
+        field_map = making.solved(self.keyframes, self.settings, self.frame_id, tally, self.used)
+        field_map.counts = _merged(self.counts, tally)
+        return field_map
 
 
 def _merged(counts: dict[str, Any], tally: Tally) -> dict[str, Any]:

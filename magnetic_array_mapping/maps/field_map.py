@@ -139,7 +139,7 @@ class FieldMap:
     def refined(self) -> bool:
         return self._solution is not None and self._solution.corrections is not None
 
-    @property
+    @cached_property
     def measured_path(self) -> Trajectory:
         """The poses of the keyframes in use, as they came."""
         return self._in_use.trajectory()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,14 +9,27 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..settings import GridSettings
+from .colour_scale import automatic_range, on_floor, sampled_sensors
 from .field_map import FieldMap
+from .grid_layout import Layout
 
 UNKNOWN, LOWEST, HIGHEST = -1, 1, 98  # RViz draws 0, 99 and 100 outside its heat scale
 MARGIN = 3.0  # length scales around the readings
 _CHUNK = 2**18  # cells predicted at once
-_RANGE_SAMPLE = 20_000  # cells
+COMPONENTS = ("bx", "by", "bz")
+
+
+@dataclass(frozen=True)
+class Components:
+    """A vector map's field along the map's axes."""
+
+    mean: Floats
+    """(rows, columns, 3)"""
+    variance: Floats
+    far_away: Floats
+    """(3,) the mean far from all readings."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +41,34 @@ class Grid:
     resolution: float
     height: float
     mean: Floats
+    """Of the magnitude, whichever the layer is. So is the variance."""
     variance: Floats
     information: Floats
     """The share of the prior variance that the data remove."""
     field_range: tuple[float, float]
-    """The field (uT) at the two ends of the colour scale."""
+    """The layer (uT) at the two ends of the colour scale."""
     std_range: tuple[float, float]
     """From zero to the standard deviation far from all readings (uT)."""
+    components: Components | None = None
+    layer: str = "magnitude"
+    """What is shown: the setting grid.layer, if the map has vectors."""
+
+    def shown(self) -> tuple[Floats, Floats]:
+        """The layer's mean and standard deviation."""
+        if self.components is None or self.layer not in COMPONENTS:
+            return self.mean, np.sqrt(self.variance)
+        axis = COMPONENTS.index(self.layer)
+        return self.components.mean[..., axis], np.sqrt(self.components.variance[..., axis])
+
+    def component_columns(self, cells: Bools) -> dict[str, Floats]:
+        """bx, by and bz of the cells in the mask; nothing if the map has no vectors."""
+        if self.components is None:
+            return {}
+        return dict(zip(COMPONENTS, self.components.mean[cells].T, strict=True))
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.at(self.origin, self.resolution, self.mean.shape)
 
     @cached_property
     def known(self) -> Bools:
@@ -48,7 +81,7 @@ class Grid:
     def points(self, cells: Bools) -> Floats:
         """(n, 3) centres of the cells that are true in the mask `cells`."""
         rows, columns = np.nonzero(cells)
-        return _centres(self.origin, self.resolution, self.height, rows, columns)
+        return self.layout.centres(rows, columns, self.height)
 
 
 def occupancy(values: Floats, known: Bools, low: float, high: float) -> NDArray[np.int8]:
@@ -62,9 +95,9 @@ def occupancy(values: Floats, known: Bools, low: float, high: float) -> NDArray[
 class GridSampler:
     """Samples successive versions of a map, predicting only the cells that changed."""
 
-    def __init__(self, settings: GridSettings) -> None:
-        self._settings = settings
-        self._last: tuple[FieldMap, Grid] | None = None
+    def __init__(self, settings: GridSettings, last: tuple[FieldMap, Grid] | None = None) -> None:
+        """`last` is a map with its grid, sampled elsewhere with the same settings."""
+        self._settings, self._last = settings, last
 
     def sample(self, field_map: FieldMap) -> Grid:
         earlier_map, earlier = self._last or (None, None)
@@ -77,7 +110,7 @@ class GridSampler:
         wobble = 0.05 * field_map.hyperparameters.length_scale
         if (
             earlier is not None
-            and earlier.resolution == slices.resolution
+            and earlier.resolution == slices.layout.resolution
             and abs(earlier.height - height) <= wobble
             and (boxes := field_map.changed_boxes(earlier_map)) is not None
         ):
@@ -102,106 +135,65 @@ class _Slices:
     def __init__(self, field_map: FieldMap, settings: GridSettings, heights: Sequence[float]):
         self._map, self._settings = field_map, settings
         self._heights = np.array(heights, dtype=float)
-        self.resolution, self._first, shape = _layout(field_map, settings)
-        left, bottom = self._first * self.resolution
-        self._origin = (float(left), float(bottom))
-        far_away = field_map.bounds[1:] + 100 * field_map.hyperparameters.length_scale
-        self._prior_mean, prior_variance = (float(v[0]) for v in field_map.predict(far_away))
-        self._prior_std = prior_variance**0.5
-        self._mean = np.full((len(heights), *shape), self._prior_mean)
-        self._variance = np.full_like(self._mean, prior_variance)
-        self._information = np.zeros_like(self._mean)
-        self._stale = np.ones(self._mean.shape, dtype=bool)
+        length = field_map.hyperparameters.length_scale
+        low, high = field_map.bounds[:, :2] + MARGIN * length * np.array([[-1.0], [1.0]])
+        self.layout = Layout.covering(low, high, settings)
+        self._ask = field_map.vector_layers if field_map.has_vectors else field_map.layers
+        # To the side, because a vector map's prior variance depends on the height.
+        far_away = [np.r_[high + 100 * length, field_map.typical_height]]
+        self._priors = [layer[0] for layer in self._ask(far_away)]
+        self._stale = np.ones((len(heights), *self.layout.shape), dtype=bool)
+        self._layers = [np.full(self._stale.shape + np.shape(v), v) for v in self._priors]
 
     def reuse(self, earlier: Grid, changed_boxes: Floats) -> None:
         """Take the first slice's height from `earlier`, and its cells outside the boxes."""
-        self._heights[0], stale = earlier.height, self._stale[0]
-        old, new = _overlap(earlier, self._first, stale.shape)
-        stale[:] = False  # also the cells that are new: they lie beyond the earlier margin
-        _mark(stale, changed_boxes, self._origin, self.resolution, earlier.height)
-        for layer, kept in [
-            (self._mean, earlier.mean),
-            (self._variance, earlier.variance),
-            (self._information, earlier.information),
-        ]:
-            np.copyto(layer[0][new], kept[old], where=~stale[new])
+        self._heights[0] = earlier.height
+        # Cells that are new and outside the boxes keep the prior: they lie beyond the old margin.
+        self._stale[0] = self.layout.inside(changed_boxes, earlier.height)
+        kept = [earlier.mean, earlier.variance, earlier.information]
+        if earlier.components is not None:
+            kept += [earlier.components.mean, earlier.components.variance]
+        old, new = self.layout.overlap(earlier.layout)
+        for layer, values, prior in zip(self._layers, kept, self._priors, strict=True):
+            layer[0][new] = values[old]
+            layer[self._stale] = prior
 
     def predict(self, is_near: Callable[[Floats], Bools]) -> list[Grid]:
         cells = np.flatnonzero(self._stale)
         for start in range(0, len(cells), _CHUNK):
-            level, row, column = np.unravel_index(cells[start : start + _CHUNK], self._mean.shape)
-            points = _centres(self._origin, self.resolution, self._heights[level], row, column)
-            near = is_near(points)
-            if near.any():
-                at = level[near], row[near], column[near]
-                layers = self._map.layers(points[near])
-                self._mean[at], self._variance[at], self._information[at] = layers
-        return [self._grid(level) for level in range(len(self._heights))]
+            level, row, column = np.unravel_index(cells[start : start + _CHUNK], self._stale.shape)
+            points = self.layout.centres(row, column, self._heights[level])
+            if (near := is_near(points)).any():
+                for layer, values in zip(self._layers, self._ask(points[near]), strict=True):
+                    layer[level[near], row[near], column[near]] = values
+        sensors = sampled_sensors(self._map)
+        return [self._grid(level, sensors) for level in range(len(self._heights))]
 
-    def _grid(self, level: int) -> Grid:
-        mean, known = self._mean[level], self._information[level] >= FieldMap.KNOWN
-        low, high = self._settings.range or _automatic_range(
-            mean[known], self._prior_mean, self._prior_std
+    def _grid(self, level: int, sensors: Floats) -> Grid:
+        mean, variance, information, *vectors = (layer[level] for layer in self._layers)
+        components = Components(vectors[0], vectors[1], self._priors[3]) if vectors else None
+        layer = self._settings.layer if components else "magnitude"
+        values, (prior_mean, prior_variance) = mean, self._priors[:2]
+        if layer in COMPONENTS:
+            axis = COMPONENTS.index(layer)
+            values, prior_mean, prior_variance = (
+                array[..., axis] for array in (vectors[0], *self._priors[3:])
+            )
+        height, prior_std = float(self._heights[level]), float(prior_variance) ** 0.5
+        known = information >= FieldMap.KNOWN
+        surveyed = known & self.layout.holding(on_floor(sensors, height))
+        low, high = self._settings.range or automatic_range(
+            values[surveyed], values[known], float(prior_mean), prior_std
         )
         return Grid(
-            origin=self._origin,
-            resolution=self.resolution,
-            height=float(self._heights[level]),
+            origin=self.layout.origin,
+            resolution=self.layout.resolution,
+            height=height,
             mean=mean,
-            variance=self._variance[level],
-            information=self._information[level],
+            variance=variance,
+            information=information,
             field_range=(low, high),
-            std_range=(0.0, self._prior_std),
+            std_range=(0.0, prior_std),
+            components=components,
+            layer=layer,
         )
-
-
-def _centres(
-    origin: tuple[float, float], resolution: float, z: float | Floats, rows: Ints, columns: Ints
-) -> Floats:
-    x, y = origin[0] + (columns + 0.5) * resolution, origin[1] + (rows + 0.5) * resolution
-    return np.column_stack([x, y, np.broadcast_to(z, x.shape)])
-
-
-def _layout(field_map: FieldMap, settings: GridSettings) -> tuple[float, Ints, tuple[int, int]]:
-    """The cell size, the (x, y) index of the first cell, and the (rows, columns)."""
-    margin = MARGIN * field_map.hyperparameters.length_scale
-    low, high = field_map.bounds[:, :2] + [[-margin], [margin]]
-    # Cells grow 1, 2, 3, 4, 6, 8, 12, ... times, so that a growing map seldom changes its cells.
-    larger = (base * 2**power for power in itertools.count() for base in (2, 3))
-    resolution = settings.resolution
-    while True:
-        first = np.floor(low / resolution).astype(np.int64)
-        columns, rows = (int(count) for count in np.ceil(high / resolution) - first)
-        if rows * columns <= settings.max_cells:
-            return resolution, first, (rows, columns)
-        resolution = float(f"{settings.resolution * next(larger):.12g}")
-
-
-def _overlap(
-    earlier: Grid, first: Ints, shape: tuple[int, ...]
-) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """The cells that two layouts share, as indices into the old and into the new."""
-    shift = (np.rint(np.divide(earlier.origin, earlier.resolution)).astype(np.int64) - first)[::-1]
-    start = np.maximum(shift, 0)
-    stop = np.maximum(np.minimum(shift + earlier.mean.shape, shape), start)
-    return tuple(map(slice, start - shift, stop - shift)), tuple(map(slice, start, stop))
-
-
-def _mark(
-    stale: Bools, boxes: Floats, origin: tuple[float, float], resolution: float, height: float
-) -> None:
-    in_slice = boxes[(boxes[:, 0, 2] <= height) & (height <= boxes[:, 1, 2])]
-    corners = np.clip(np.rint((in_slice[:, :, :2] - origin) / resolution), 0, stale.shape[::-1])
-    for (left, bottom), (right, top) in corners.astype(int):
-        stale[bottom:top, left:right] = True
-
-
-def _automatic_range(values: Floats, prior_mean: float, prior_std: float) -> tuple[float, float]:
-    """The whole range, unless a few strong peaks would wash out the rest."""
-    if not len(values):
-        return prior_mean - 2 * prior_std, prior_mean + 2 * prior_std
-    low, high = np.percentile(values[:: 1 + len(values) // _RANGE_SAMPLE], [2, 98])
-    reach = 0.5 * (high - low)
-    low, high = max(values.min(), low - reach), min(values.max(), high + reach)
-    padding = max(0.0, 1e-3 * prior_std - (high - low)) / 2  # a constant field needs a scale too
-    return float(low - padding), float(high + padding)

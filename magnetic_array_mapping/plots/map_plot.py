@@ -11,15 +11,16 @@ from matplotlib.colors import Normalize, PowerNorm
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats
+from ..common.tally import logger
 from ..maps.field_map import FieldMap
 from ..maps.floors import slice_heights
 from ..maps.grid import MARGIN, Grid, sample_slices
 from ..settings import GridSettings
+from .overlays import breaks_of, draw_arrows, draw_loops, draw_path, path_points
 from .panels import Plan, Sheet
 
 _CELL_SIZES = (0.25, 0.6)  # length scales; the field is smooth, so interpolation does the rest
 _ENOUGH_CELLS, _MAX_CELLS = 8_000, 120_000
-_MAX_PATH_POINTS = 60_000
 _UNKNOWN_COLOUR = "0.88"
 
 
@@ -31,20 +32,22 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
     heights = slice_heights(field_map, settings)
     grids = _sample(field_map, settings, heights, plan)
     nearest_floor = np.abs(positions[:, 2:] - heights).argmin(axis=1)
-    # A jump is a gap in the recording, and is not drawn as travel.
-    steps = np.linalg.norm(np.diff(positions, axis=0, prepend=positions[:1]), axis=1)
-    breaks = field_map.path.starts | (steps > max(1.0, 2 * length_scale))
+    breaks = breaks_of(field_map.path, length_scale)
+    has_loops = field_map.loops is not None and len(field_map.loops.pairs) > 0
 
     columns = 1 if plan.is_wide else 2
     path_name = "corrected path" if field_map.refined else "path"
-    title = f"Magnetic map (line: {path_name}, grey: unknown)"
-    sheet = Sheet(2 * len(heights) // columns, columns, plan.inches, title)
+    title = f"Magnetic map, {field_map.model} model (line: {path_name}, grey: unknown)"
+    sheet = Sheet(2 * (len(heights) + has_loops) // columns, columns, plan.inches, title)
+    if grids[0].layer != settings.layer:
+        logger.warning(f"The map has no vectors, so {file.name} shows no {settings.layer}.")
     for floor, grid in enumerate(grids):
-        path = _path_points(plan, positions, breaks, nearest_floor == floor)
+        path = path_points(plan, positions, breaks, nearest_floor == floor)
         std_scale = PowerNorm(0.5, *grid.std_range)  # or all mapped floor would be one colour
+        mean, std = grid.shown()
         layers = [
-            ("Field magnitude", grid.mean, Normalize(*grid.field_range), "viridis", "black"),
-            ("Standard deviation", np.sqrt(grid.variance), std_scale, "magma", "white"),
+            (f"Field {grid.layer}", mean, Normalize(*grid.field_range), "viridis", "black"),
+            ("Standard deviation", std, std_scale, "magma", "white"),
         ]
         for column, (name, values, scale, colours, ink) in enumerate(layers):
             index = 2 * (len(heights) - 1 - floor) + column  # the top floor comes first
@@ -59,10 +62,28 @@ def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
                 interpolation="spline16",
             )
             _cover_unknown(axes, grid, plan)
-            _draw_path(axes, plan, path, ink, grid)
+            draw_path(axes, plan, path, ink, grid)
+            if not column:
+                draw_arrows(axes, grid, plan)
             plan.frame(axes)
             sheet.colour_bar(index, image, "µT", _clipped_ends(values[grid.known], scale))
+    if has_loops:
+        _draw_loops(sheet, 2 * len(heights), field_map, plan)
     sheet.save(file)
+
+
+def _draw_loops(sheet: Sheet, index: int, field_map: FieldMap, plan: Plan) -> None:
+    """Two panels at one scale: the path as it was measured, and with its loops closed."""
+    assert field_map.loops is not None
+    paths, pairs = (field_map.measured_path, field_map.path), field_map.loops.pairs
+    both = np.vstack([path.positions[:, :2] for path in paths])
+    low, high, shape = both.min(axis=0), both.max(axis=0), plan.high - plan.low
+    half = 0.5 * shape * max(1.0, 1.05 * ((high - low) / shape).max())
+    wider = Plan((low + high) / 2 - half, (low + high) / 2 + half)
+    titles = "Measured path; lines join what is one place", f"With {len(pairs):,} loops closed"
+    for number, (path, title) in enumerate(zip(paths, titles, strict=True)):
+        breaks = breaks_of(path, field_map.hyperparameters.length_scale)
+        draw_loops(sheet.panel(index + number, title), wider, path, breaks, pairs)
 
 
 def _sample(
@@ -106,27 +127,3 @@ def _cover_unknown(axes: Axes, grid: Grid, plan: Plan) -> None:
     x = left + (np.arange(padded.shape[1]) - 0.5) * grid.resolution
     y = bottom + (np.arange(padded.shape[0]) - 0.5) * grid.resolution
     axes.contourf(x, y, padded, levels=[-1.0, FieldMap.KNOWN], colors=[_UNKNOWN_COLOUR])
-
-
-def _path_points(plan: Plan, positions: Floats, breaks: Bools, shown: Bools) -> Floats:
-    """(n, 2) points at most one to a pixel, with a row of NaN where the line lifts."""
-    breaks = (breaks | ~np.roll(shown, 1))[shown]
-    points = positions[shown, :2] - plan.shift
-    pixels = np.floor(points / plan.metres_per_pixel)
-    keep = breaks | np.diff(pixels, axis=0, prepend=np.inf).any(axis=1)
-    points, breaks = points[keep], breaks[keep]
-    if len(points) > _MAX_PATH_POINTS:  # so many lines would be slow, and would fill the panel
-        points = points[:: 1 + len(points) // _MAX_PATH_POINTS]
-        breaks = np.ones(len(points), dtype=bool)
-    return np.insert(points, np.flatnonzero(breaks), np.nan, axis=0)
-
-
-def _draw_path(axes: Axes, plan: Plan, points: Floats, colour: str, grid: Grid) -> None:
-    """The denser the path, the fainter it is drawn, so that the map shows through."""
-    lifted = np.r_[True, np.isnan(points[:, 0]), True]
-    alone = lifted[:-2] & lifted[2:] & ~lifted[1:-1]
-    length = np.nansum(np.hypot(*(np.diff(points, axis=0) / plan.metres_per_pixel).T))
-    area = grid.known.sum() * grid.resolution**2 / plan.metres_per_pixel.prod()
-    alpha = float(np.clip(0.05 * area / (length + 4 * alone.sum() + 1), 0.08, 0.7))
-    axes.plot(*points.T, color=colour, linewidth=0.6, alpha=alpha)
-    axes.plot(*points[alone].T, ".", color=colour, markersize=2.5, markeredgewidth=0, alpha=alpha)

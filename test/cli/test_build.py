@@ -26,6 +26,7 @@ def robot(tmp_path, monkeypatch):
     offsets = write_survey("run.csv", frames)["array.offsets"]
     Path("robot.yaml").write_text(
         f"magnetic_mapper:\n  ros__parameters:\n    array.offsets: {offsets}\n"
+        "    model: magnitude\n"
     )
 
 
@@ -45,6 +46,7 @@ def test_the_outputs(capsys):
     assert files["map.png"].startswith(b"\x89PNG")
     assert json.loads(files["report.json"])["dropped"] == {"readings": {"missing": 1}}
     assert "Mapped 479 readings of 120 keyframes" in printed.out
+    assert "Took the magnitude model, because the setting model asks for it." in printed.out
     assert "Left out readings: 1 missing." in printed.out
     assert "Solving" in printed.err and "Solving" not in printed.out
 

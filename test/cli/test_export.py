@@ -7,6 +7,7 @@ from magnetic_array_mapping.cli.main import main
 from magnetic_array_mapping.io.store.map_folder import save_map
 
 from ..small_maps import UTM, corner_map, two_floor_map
+from ..vector_maps import vector_map
 
 
 @pytest.fixture
@@ -89,3 +90,22 @@ def test_the_picture_can_be_drawn_again(export, tmp_path):
     assert export(corner_map(), "-o", "again.png") == 0
     with Image.open(tmp_path / "again.png") as picture:
         assert picture.format == "PNG"
+
+
+def test_a_vector_map_adds_its_components_and_can_show_one(export, tmp_path):
+    assert export(vector_map(), "-o", "out", "--set", "grid.layer=bz") == 0
+    table = np.genfromtxt(tmp_path / "out/magnetic_map.csv", delimiter=",", names=True)
+    known, vertices = table[table["known"] == 1], read_ply(tmp_path / "out/magnetic_map.ply")
+    expected = vector_map().predict_vector(np.c_[known["x"], known["y"], known["z"]])[0]
+    for name, column in zip(["bx", "by", "bz"], expected.T, strict=True):
+        np.testing.assert_allclose([known[name], vertices[name]], [column] * 2, atol=0.05)
+    scale = yaml.safe_load((tmp_path / "out/magnetic_map.yaml").read_text())["magnetic_map"]
+    pixels = np.flipud(Image.open(tmp_path / "out/magnetic_map.pgm"))
+    decoded = np.interp(pixels[pixels <= 100], scale["cells"], scale["microtesla"])
+    assert scale["quantity"] == "bz"
+    np.testing.assert_allclose(decoded, known["bz"].clip(*scale["microtesla"]), atol=0.2)
+
+
+def test_a_component_of_a_map_without_vectors_is_refused(export, capsys):
+    assert export(corner_map(), "--set", "grid.layer=bx") == 1
+    assert "only the field's magnitude" in capsys.readouterr().err

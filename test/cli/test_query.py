@@ -8,6 +8,7 @@ from magnetic_array_mapping.io.store.map_file import load_map
 from magnetic_array_mapping.io.store.map_folder import save_map
 
 from ..small_maps import UTM, corner_map
+from ..vector_maps import DIPOLES, vector_map
 
 
 @pytest.fixture
@@ -37,3 +38,21 @@ def test_points_without_a_height_lie_on_the_mapped_plane(query):
 
 def test_no_points_give_only_the_header(query):
     assert query("x,y,z\n") is None
+
+
+def test_vector_adds_the_components_and_needs_a_vector_map(tmp_path, capsys):
+    (tmp_path / "points.csv").write_text("x,y,z\n1,0.75,0.1\n")
+    words = ["query", str(tmp_path), "--points", str(tmp_path / "points.csv"), "--vector"]
+    save_map(vector_map(), tmp_path, picture=False)
+    assert main(words) == 0
+    header, row = capsys.readouterr().out.split()
+    assert header == "x,y,z,mean,variance,bx,by,bz,variance_x,variance_y,variance_z"
+    values = np.array(row.split(","), dtype=float)
+    np.testing.assert_allclose(values[5:8], DIPOLES.vectors(values[:3]), atol=0.3)
+    np.testing.assert_allclose(values[8:], vector_map().predict_vector(values[:3])[1][0], rtol=1e-3)
+    assert values[3] == pytest.approx(np.linalg.norm(values[5:8]), abs=0.01)
+
+    save_map(corner_map(), tmp_path, overwrite=True, picture=False)
+    assert main(words) == 1
+    printed = capsys.readouterr()
+    assert "only the field's magnitude" in printed.err and not printed.out

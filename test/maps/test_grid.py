@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from magnetic_array_mapping.mapping.mapper import Mapper
+from magnetic_array_mapping.maps.arrows import arrows_of
 from magnetic_array_mapping.maps.field_map import FieldMap
 from magnetic_array_mapping.maps.floors import slice_heights
 from magnetic_array_mapping.maps.grid import GridSampler, occupancy
 from magnetic_array_mapping.settings import GridSettings
 
 from ..small_maps import FIELD, SETTINGS, UTM, corner_map, map_of, survey, two_floor_map
+from ..vector_maps import DIPOLES, vector_map
 
 COARSE = GridSettings(resolution=0.1)
 
@@ -65,7 +67,9 @@ def test_a_growing_map_is_predicted_only_where_it_changed(monkeypatch):
 
 def test_the_range_is_given_or_covers_the_field():
     grid = GridSampler(COARSE).sample(corner_map())
-    assert grid.field_range == (grid.mean[grid.known].min(), grid.mean[grid.known].max())
+    surveyed = corner_map().mean(corner_map().sensor_positions())
+    assert grid.field_range == pytest.approx((surveyed.min(), surveyed.max()), abs=2.0)
+    assert grid.field_range[0] < surveyed.min() + 0.1 < surveyed.max() < grid.field_range[1] + 0.1
     fixed = GridSampler(replace(COARSE, range=(40.0, 60.0))).sample(corner_map())
     assert fixed.field_range == (40.0, 60.0)
 
@@ -97,3 +101,41 @@ def test_a_ramp_is_not_a_floor():
     ramp = replace(flat, positions=flat.positions + np.outer(np.linspace(0, 6, 60), [0, 0, 1]))
     field_map = map_of(flat, ramp, survey(frames=10, shift=(0.0, 0.0, 6.0)))
     assert slice_heights(field_map, COARSE) == pytest.approx([0.0, 6.0], abs=0.01)
+
+
+def test_a_blob_beside_the_path_does_not_take_over_the_colours(monkeypatch):
+    plain, layers = GridSampler(COARSE).sample(corner_map()), FieldMap.layers
+
+    def with_blob(field_map, points):
+        mean, variance, information = layers(field_map, points)
+        is_beside = np.linalg.norm(np.array(points)[:, :2] - [1.0, -0.3], axis=1) < 0.5
+        return mean + 100 * is_beside, variance, information
+
+    monkeypatch.setattr(FieldMap, "layers", with_blob)
+    grid = GridSampler(COARSE).sample(corner_map())
+    assert np.mean(grid.mean[grid.known] > 100) > 0.03
+    assert np.ptp(grid.field_range) < 1.2 * np.ptp(plain.field_range)
+
+
+def test_a_layer_shows_one_component_and_a_map_without_vectors_its_magnitude():
+    settings = replace(COARSE, layer="bz")
+    grid = GridSampler(settings).sample(vector_map())
+    inside, (mean, std) = grid.information > 0.99, grid.shown()
+    np.testing.assert_allclose(mean[inside], DIPOLES.vectors(grid.points(inside))[:, 2], atol=1.0)
+    variances = vector_map().predict_vector(grid.points(inside))[1]
+    np.testing.assert_allclose(std[inside] ** 2, variances[:, 2], rtol=1e-4)
+    assert grid.field_range[0] < np.median(mean[inside]) < grid.field_range[1] < 0 < grid.mean.min()
+    assert GridSampler(settings).sample(corner_map()).layer == "magnitude"
+
+
+def test_arrows_point_along_the_horizontal_field_less_its_mean():
+    grid = GridSampler(COARSE).sample(vector_map())
+    arrows = arrows_of(grid, 0.2, 1000)
+    is_inside = (np.abs(arrows.points[:, :2] - [1.5, 0.75]) < [1.5, 0.75]).all(axis=1)
+    is_inside &= np.linalg.norm(arrows.shafts, axis=1) < 1.4 * arrows.spacing
+    truth = (DIPOLES.vectors(arrows.points) - vector_map().solution.model.prior_mean)[:, :2]
+    drawn = arrows.shafts / arrows.spacing * arrows.microtesla
+    assert is_inside.sum() > 80
+    np.testing.assert_allclose(drawn[is_inside], truth[is_inside], atol=0.5)
+    assert len(arrows_of(grid, 0.2, 30).points) <= 36
+    assert arrows_of(GridSampler(COARSE).sample(corner_map()), 0.2, 1000) is None

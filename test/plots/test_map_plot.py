@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from matplotlib.quiver import Quiver
 
 from magnetic_array_mapping.plots.map_plot import draw_map
 from magnetic_array_mapping.plots.panels import Sheet
 from magnetic_array_mapping.settings import GridSettings
 
 from ..small_maps import UTM, corner_map, map_of, survey, two_floor_map
+from ..vector_maps import vector_map
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -48,3 +50,11 @@ def test_a_long_corridor_is_stretched_and_says_so(draw, end):
 
 def test_a_slice_with_nothing_known_is_drawn(draw):
     assert draw(corner_map(), height=30.0)[0].get_title() == "Field magnitude at z = 30.00 m"
+
+
+def test_a_vector_map_has_arrows_and_can_show_a_component(draw, caplog):
+    field, _ = draw(vector_map(), layer="bz")
+    assert field.get_title() == "Field bz at z = 0.00 m" and field.images[0].get_clim()[1] < 0
+    assert sum(c.N for c in field.collections if isinstance(c, Quiver)) > 100
+    field, _ = draw(corner_map(), layer="bz")
+    assert field.get_title().startswith("Field magnitude") and "shows no bz" in caplog.text

@@ -37,7 +37,7 @@ def test_the_parameter_file_shows_each_setting_of_the_node_once_with_a_valid_val
 def test_rviz_shows_latched_topics_as_a_heat_map():
     document = yaml.safe_load((CONFIG / "magnetic_map.rviz").read_text())
     displays = [d for d in document["Visualization Manager"]["Displays"] if "Topic" in d]
-    suffixes = {"", "/variance", "/legend", "/path", "/sensors", "/cloud"}
+    suffixes = {"", "/variance", "/legend", "/path", "/sensors", "/cloud", "/arrows", "/loops"}
     assert {d["Topic"]["Value"] for d in displays} == {f"magnetic_map{s}" for s in suffixes}
     assert {d["Topic"]["Durability Policy"] for d in displays} == {"Transient Local"}
     assert {d["Color Scheme"] for d in displays if d["Class"].endswith("/Map")} == {"costmap"}

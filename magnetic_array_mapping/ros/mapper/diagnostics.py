@@ -85,7 +85,10 @@ class Diagnostics:
             return WARN, f"The map is {lag:.1f} s behind"
         if shown is None:
             return OK, "Starting"
-        if not shown.report.get("converged", True):
+        report = shown.report
+        if (verdict := report.get("verdict")) and verdict["grade"] == "poor":
+            return WARN, f"Mapping; the map is poor. {verdict['causes'][0]['text']}"
+        if not report.get("converged", True):
             return WARN, "Mapping; the last solve did not converge"
         return OK, "Mapping"
 
@@ -131,10 +134,15 @@ class Diagnostics:
         }
         if progress.shown is not None:
             report = progress.shown.report
-            values |= {name: report.get(name, "") for name in ("solver", "converged", "rounds")}
+            names = ("model", "solver", "converged", "rounds")
+            values |= {name: report.get(name, "") for name in names}
             values |= {name: f"{value:.4g}" for name, value in report["hyperparameters"].items()}
             values["poses_refined"] = progress.shown.refined
             values["pose_errors"] = report.get("refinement", {}).get("errors", "")
+            values["loops"] = (report.get("loops") or {}).get("count", 0)
+            if verdict := report.get("verdict"):
+                values["verdict"] = verdict["grade"]
+                values |= {f"verdict.{n}": line for n, line in enumerate(verdict["lines"], start=1)}
         for unit, reasons in tally.dropped().items():
             values |= {f"dropped.{unit}.{reason}": count for reason, count in reasons.items()}
         return values | {f"warning.{n}": text for n, text in enumerate(tally.warnings(), start=1)}

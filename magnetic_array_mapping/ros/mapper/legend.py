@@ -10,6 +10,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ...maps.grid import HIGHEST, LOWEST, Grid
+from .markers import no_markers
 
 _STEPS = 32
 _TICKS = 5
@@ -41,8 +42,9 @@ def legend_message(header: Header, grid: Grid) -> MarkerArray:
         decimals = max(0, 2 - math.floor(math.log10(high - low)))
         ticks = enumerate(np.linspace(low, high, _TICKS))
         labels = [(f"{value:.{decimals}f}", tick * length / (_TICKS - 1)) for tick, value in ticks]
+        title = grid.layer if name == "field" and grid.layer != "magnitude" else name
         # RViz's font has no µ, and draws a space very wide.
-        for number, (text, dy) in enumerate([*labels, (f"{name}/uT", length + 1.5 * text_size)]):
+        for number, (text, dy) in enumerate([*labels, (f"{title}/uT", length + 1.5 * text_size)]):
             label = marker(Marker.TEXT_VIEW_FACING, name, number, side * 2.4 * text_size, dy)
             label.text, label.scale.z = text, float(text_size)
             markers.append(label)
@@ -50,4 +52,4 @@ def legend_message(header: Header, grid: Grid) -> MarkerArray:
 
 
 def empty_legend(header: Header) -> MarkerArray:
-    return MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL)])
+    return no_markers(header)

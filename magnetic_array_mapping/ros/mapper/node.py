@@ -19,6 +19,7 @@ from ...settings import Settings
 from ..shared.inputs import Inputs
 from ..shared.parameters import declare_settings, watch_settings
 from ..shared.signals import StopSignals
+from .correction import TF_PERIOD, Correction
 from .diagnostics import Diagnostics
 from .outputs import Outputs
 from .worker import Worker
@@ -35,7 +36,11 @@ class MapperNode:
         self._node = node
         self._settings = settings = declare_settings(node)
         self._tally = Tally()
-        self._inputs = None if settings.storage.serve_only else Inputs(node, settings, self._tally)
+        self._inputs = self._correction = None
+        if not settings.storage.serve_only:
+            self._correction = Correction(node, settings) if settings.tf.broadcast else None
+            own = self._correction.input_settings if self._correction else settings
+            self._inputs = Inputs(node, own, self._tally)
         self.worker = Worker(settings, self._tally, Outputs(node), signals)
         self._diagnostics = Diagnostics(node, self._inputs, self.worker)
         self._frames_posed = 0
@@ -50,6 +55,8 @@ class MapperNode:
         node.create_timer(_RECEIVE_PERIOD, self._inputs.receive, clock=steady)
         node.create_timer(_FORWARD_PERIOD, self.forward, clock=steady)
         node.create_timer(_FORWARD_PERIOD, self._inputs.discover, clock=steady)
+        if (tf := self._correction) is not None:
+            node.create_timer(TF_PERIOD, lambda: tf.publish(self.worker.progress), clock=steady)
         group = ReentrantCallbackGroup()  # the timers go on while a service awaits the worker
         for service in (self.save, self.reset, self.pause, self.resume):
             node.create_service(Trigger, f"~/{service.__name__}", service, callback_group=group)
@@ -61,6 +68,8 @@ class MapperNode:
         self._inputs.receive()
         for frames in self._inputs.pop(flush):
             self._frames_posed += len(frames)
+            if self._correction is not None:
+                frames = self._correction.relabelled(frames)
             if self._has_skipped:
                 jumps = self._skipped_jumps + frames.jumps
                 frames = replace(frames, starts_recording=True, jumps=jumps)

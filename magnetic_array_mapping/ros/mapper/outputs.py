@@ -20,7 +20,8 @@ from visualization_msgs.msg import MarkerArray
 from ...maps.field_map import FieldMap
 from ...maps.grid import Grid
 from ..shared.map_messages import cloud_message, grid_message, path_message, scale_message
-from .legend import empty_legend, legend_message
+from .legend import legend_message
+from .markers import arrows_message, loops_message, no_markers
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 MOST_PATH_POSES = 2000
@@ -42,6 +43,8 @@ class Outputs:
         self._cloud = publisher(PointCloud2, "/cloud")
         self._sensors = publisher(PointCloud2, "/sensors")
         self._path = publisher(Path, "/path")
+        self._arrows = publisher(MarkerArray, "/arrows")
+        self._loops = publisher(MarkerArray, "/loops")
         self._last: tuple[str, Grid] | None = None
         self._put_off: dict[Any, Callable[[], Any]] = {}
         self._last_times: dict[Any, float] = {}
@@ -55,6 +58,8 @@ class Outputs:
             self._cloud: lambda: _field_cloud(header, grid),
             self._sensors: lambda: _sensor_cloud(header, field_map),
             self._path: lambda: path_message(header, field_map.path, MOST_PATH_POSES),
+            self._arrows: lambda: arrows_message(header, grid),
+            self._loops: lambda: loops_message(header, field_map),
         }
 
     def catch_up(self) -> None:
@@ -73,7 +78,8 @@ class Outputs:
         unknown = replace(grid, information=np.zeros_like(grid.information))
         self._last, self._put_off = None, {}
         self._publish_grids(header, unknown, 0.0)
-        self._legend.publish(empty_legend(header))
+        for publisher in (self._legend, self._arrows, self._loops):
+            publisher.publish(no_markers(header))
         self._cloud.publish(_field_cloud(header, unknown))
         self._sensors.publish(cloud_message(header, np.zeros((0, 3))))
         self._path.publish(Path(header=header))
@@ -82,15 +88,16 @@ class Outputs:
         return Header(stamp=self._clock.now().to_msg(), frame_id=frame)
 
     def _publish_grids(self, header: Header, grid: Grid, data_time: float) -> None:
-        std = np.sqrt(grid.variance)
+        mean, std = grid.shown()
         self._scale.publish(scale_message(header, grid))
-        self._field.publish(grid_message(header, grid, grid.mean, grid.field_range, data_time))
+        self._field.publish(grid_message(header, grid, mean, grid.field_range, data_time))
         self._variance.publish(grid_message(header, grid, std, grid.std_range, data_time))
 
 
 def _field_cloud(header: Header, grid: Grid) -> PointCloud2:
     mean, variance = grid.mean[grid.known] * _TESLA, grid.variance[grid.known] * _TESLA**2
-    return cloud_message(header, grid.known_points(), mean=mean, variance=variance)
+    components = {name: v * _TESLA for name, v in grid.component_columns(grid.known).items()}
+    return cloud_message(header, grid.known_points(), mean=mean, variance=variance, **components)
 
 
 def _sensor_cloud(header: Header, field_map: FieldMap) -> PointCloud2:

@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 
 REST = 2.0  # seconds without a new keyframe before a full solve
-QUICK = 1.5  # seconds that a full solve may take while frames still come
+QUICK = 1.5  # seconds of a full solve that is worth starting while frames still come
 _SECONDS_A_READING = 2e-4  # a guess, for readings that no full solve has been timed on
-_LONGEST_RETRY = 60.0  # seconds
+LONGEST_RETRY = 60.0  # seconds
 
 
 class Schedule:
@@ -43,13 +43,13 @@ class Schedule:
     def note_solve(self, has_failed: bool) -> None:
         """After a fault, try again ever more seldom."""
         if has_failed:
-            self._retry_delay = min(max(1.0, 2 * self._retry_delay), _LONGEST_RETRY)
+            self._retry_delay = min(max(1.0, 2 * self._retry_delay), LONGEST_RETRY)
         else:
             self._solved, self._retry_delay = self._keyframes, 0.0
         self._retry_time = self._clock() + self._retry_delay
 
     def is_settling_due(self, readings: int) -> bool:
-        """A long solve freezes the live map, so the input must first be silent for as long."""
+        """A long solve is wasted if the robot drives on, so the input must be silent as long."""
         if self._settled == self._keyframes:
             return False
         cost = self._timed_seconds + _SECONDS_A_READING * (readings - self._timed_readings)

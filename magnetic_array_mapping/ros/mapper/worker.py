@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +17,7 @@ from ...poses.frames import Frames
 from ...settings import Settings
 from ..shared.faults import Faults
 from ..shared.signals import Interrupted, StopSignals
+from .background import Background
 from .backlog import Backlog
 from .continuing import calibration_advice
 from .repeats import RepeatFilter
@@ -26,7 +26,7 @@ from .storage import Storage
 
 logger = logging.getLogger("magnetic_array_mapping.node")
 _TICK = 0.05  # seconds
-_SOLVING = "Solving"
+_SOLVING, _SOLVING_IN_FULL = "Solving", "Solving in the background"
 
 
 class Display(Protocol):
@@ -42,6 +42,8 @@ class Display(Protocol):
 class Progress:
     """What other threads may know of the worker."""
 
+    loaded: int = 0
+    """Keyframes of the map that is continued."""
     keyframes: int = 0
     readings: int = 0
     unsolved: int = 0
@@ -83,14 +85,17 @@ class Worker:
                 item()
         mapper, schedule = self._mapper, self._schedule
         if schedule.is_update_due(self._settings.grid.period):
-            if schedule.is_solve_due():
+            if self._take_full_solve() or schedule.is_solve_due():
                 self._solve(mapper.update)
             self._show()
             if not self.faults.has(_SOLVING):
                 self.backlog.mark_done()
-        if self._map is not None and schedule.is_settling_due(mapper.reading_count):
-            self._settle()
-            self._show()
+        if self._map is not None and mapper.keyframe_count:
+            if schedule.is_settling_due(mapper.reading_count):
+                schedule.note_settled()
+                self._background.ask()
+            with self.faults.watch("Starting a full solve"):
+                self._background.follow(self._map, self._settings.grid)
         if schedule.is_autosave_due(self._settings.storage.autosave_period):
             self._store_live()
         with self.faults.watch("Publishing the map's details"):
@@ -110,6 +115,7 @@ class Worker:
         return True, f"Saved to {self.progress.saved_to}"
 
     def reset(self, tally: Tally) -> None:
+        self._background.cancel()
         self.storage.begin_new_map()
         self.faults.clear()
         self._begin(tally, None)
@@ -126,6 +132,7 @@ class Worker:
 
     def close(self) -> bool:
         """Save at once, then solve and save again. False if keyframes are lost."""
+        self._background.cancel()
         for item in self.backlog.take():
             if isinstance(item, Frames):
                 self._add(item)
@@ -148,12 +155,14 @@ class Worker:
         if resume is not None and (advice := calibration_advice(resume, self._calibration)):
             tally.warn(advice)
         self._mapper = Mapper(self._settings, self._calibration, tally, resume)
+        self._mapper.defers_full_solves = True
+        self._background = Background(self._mapper)
         self._repeats = RepeatFilter(tally, resume.keyframes if resume else None)
         self._sampler = GridSampler(self._settings.grid)
         self._schedule = Schedule(self._mapper.keyframe_count)
         self._map = loaded if resume is None else None
         self._shown = None
-        self.progress = Progress()
+        self.progress = Progress(loaded=self._mapper.keyframe_count)
 
     def _add(self, batch: Frames) -> None:
         for frames in self._repeats.new_frames(batch):
@@ -170,12 +179,22 @@ class Worker:
         self._schedule.note_solve(attempt.has_failed)
         return not attempt.has_failed
 
+    def _take_full_solve(self) -> bool:
+        """Whether the mapper has a new map from the background."""
+        sampler = None
+        if self._background.is_done:
+            with self.faults.watch(_SOLVING_IN_FULL):
+                sampler = self._background.hand_over(self._settings.grid)
+        self._sampler = sampler or self._sampler
+        return sampler is not None
+
     def _settle(self, tolerated_signals: int = 0) -> bool:
-        start, was_settled = time.monotonic(), self._mapper.is_settled
-        is_solved = self._solve(self._mapper.finish, tolerated_signals)
+        """A full solve here and now, of the very keyframes that are to be saved."""
+        self._background.cancel()
+        if is_solved := self._solve(self._mapper.finish, tolerated_signals):
+            with self.faults.watch(_SOLVING_IN_FULL):
+                pass  # its fault no longer stands
         self._schedule.note_settled()
-        if not was_settled:
-            self._schedule.note_cost(self._mapper.reading_count, time.monotonic() - start)
         return is_solved
 
     def _show(self) -> None:
@@ -194,7 +213,8 @@ class Worker:
 
     def _store_live(self) -> bool:
         """The live map if it holds every keyframe, else the keyframes unsolved."""
-        if self._map is not None and len(self._map.keyframes) == self._mapper.keyframe_count:
+        is_whole = self._map is not None and len(self._map.keyframes) == self._mapper.keyframe_count
+        if self._map is not None and is_whole and not self._mapper.has_moved_keyframes:
             return self._store(self._map, is_final=False)
         return self._store(self._mapper.snapshot(), is_final=False)
 

@@ -50,12 +50,16 @@ def grid_message(
 
 
 def scale_message(header: Header, grid: Grid) -> DiagnosticArray:
-    """What cells 1 and 98 stand for. ROS has no other stamped message of named values."""
+    """What cells 1 and 98 stand for. ROS has no other stamped message of named values.
+
+    Programs read every value as a number, so the layer's name goes in `hardware_id`.
+    """
     names = ("field_low", "field_high", "std_low", "std_high")
     values = dict(zip(names, map(float, (*grid.field_range, *grid.std_range)), strict=True))
     status = DiagnosticStatus(
         name="magnetic_map/scale",
         message="microtesla = low + (cell - 1) / 97 * (high - low)",
+        hardware_id=grid.layer,
         values=key_values(values),
     )
     return DiagnosticArray(header=header, status=[status])

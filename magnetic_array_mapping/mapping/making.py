@@ -1,0 +1,51 @@
+"""The two ways to a map: solving keyframes in full, and adding later ones to a map.
+
+Neither changes what it is given, except the tally, so any thread or process may call them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Bools
+from ..common.tally import Tally
+from ..gp.solvers.choice import Solver
+from ..maps.field_map import FieldMap
+from ..settings import Settings
+from ..survey.keyframes import Keyframes
+from ..survey.screening import outliers
+from . import full_solve, live_update, loop_step
+from .loop_watch import may_be_mapped
+from .selection import latest_readings_to_use, readings_to_use
+from .verdict import dead_sensors
+
+
+def solved(
+    keyframes: Keyframes, settings: Settings, frame_id: str, tally: Tally, used: Bools | None = None
+) -> FieldMap:
+    """`used` is the outcome of the screening, if that has been done."""
+    used = readings_to_use(keyframes, settings, tally) if used is None else used
+    findings = dead_sensors(keyframes, used)
+    solution = full_solve.solve(keyframes.in_use(used), settings, tally, findings)
+    used = loop_step.without_unjoined(used, solution.loops)
+    return FieldMap(keyframes, used, solution, settings, frame_id)
+
+
+def extended(
+    field_map: FieldMap, keyframes: Keyframes, settings: Settings, tally: Tally
+) -> FieldMap:
+    """`keyframes` begin with the map's own."""
+    count, solution = len(keyframes) - len(field_map.keyframes), field_map.solution
+    used = latest_readings_to_use(keyframes, count, settings, tally)
+    used = used & may_be_mapped(field_map, keyframes)[:, None]
+    if used.any():
+        if solution.solver == "exact":  # which cannot grow
+            posterior = Solver(solution.model, "sparse").solve(solution.posterior.evidence())
+            solution = replace(solution, posterior=posterior, solver="sparse")
+        tail = slice(-outliers.CONTEXT, None)
+        last = field_map.keyframes[tail].in_use(field_map.used[tail])
+        solution = live_update.extend(solution, last, keyframes[-count:].in_use(used), settings)
+    earlier = np.pad(field_map.used, [(0, 0), (0, used.shape[1] - field_map.used.shape[1])])
+    return FieldMap(keyframes, np.vstack([earlier, used]), solution, settings, field_map.frame_id)

@@ -1,0 +1,48 @@
+"""Poses that drift, and were mapped as if each had an error of its own."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...poses.drift_rates import USUAL_RATES
+from ...refinement.loops import Loops, Rates, close_loops
+from ...settings import Settings
+from ...survey.keyframes import Keyframes
+from .. import loop_step
+from .finding import Finding
+
+
+def corrected(loops: Loops | None) -> Finding | None:
+    """Drift that no setting stated, and that loop closure has found and taken out."""
+    if loops is None or not loops.summary["found_from_data"] or loops.summary["kept_measured"]:
+        return None
+    metres = loops.summary["rms_correction"]
+    text = (
+        f"The poses drift, though the settings do not say so; closing loops moved them by "
+        f"{metres:.2f} m RMS. Set pose.errors to drift."
+    )
+    return Finding("drift", text, spoils_map=False, details={"metres": metres})
+
+
+def overlooked(keyframes: Keyframes, settings: Settings) -> Finding | None:
+    """Loop closure's own test, if the settings have turned it off. It costs as much, too."""
+    if loop_step.is_wanted(settings):
+        return None
+    rates = Rates(USUAL_RATES.position, USUAL_RATES.heading, False, False)
+    if (closure := close_loops(keyframes, rates, is_drifting=False)) is None:
+        return None
+    metres = float(np.linalg.norm(closure.positions - keyframes.positions, axis=1).max())
+    text = (
+        "The poses drift, but their errors were taken as independent: the readings show places "
+        f"that were passed twice, and the path is up to {metres:.1f} m off. Set pose.errors to "
+        "drift, and leave method, refine_poses and loops.close at their defaults."
+    )
+    return Finding("drift", text, details={"metres": metres})
+
+
+def remaining() -> Finding:
+    text = (
+        "The likeliest cause is drift of the poses that closing loops could not take out. Drive "
+        "some stretches twice along the same line, or use a better pose source."
+    )
+    return Finding("drift", text)

@@ -1,0 +1,123 @@
+"""Full solves beside the live map, which goes on following the robot meanwhile.
+
+A helper process solves the keyframes as they were. A thread waits for it, and adds those that
+have come since. The worker then only has to swap the maps.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+from ...io.store.map_state import unpack
+from ...mapping import loop_step, making
+from ...mapping.loop_watch import LoopWatch
+from ...mapping.mapper import Mapper
+from ...maps.field_map import FieldMap
+from ...maps.grid import GridSampler
+from ...settings import GridSettings
+from .helper_process import HelperProcess
+from .schedule import LONGEST_RETRY
+from .solve_job import DeferredTally, SolveJob
+
+_LOOK_KEYFRAMES, _LOOK_GROWTH = 40, 0.02  # between two looks for loops, each of which sends all
+_CATCH_UP_KEYFRAMES = 100  # a step: a second or so, which is also how long a stop may take
+_NEAR_ENOUGH = 15  # keyframes, which the worker adds in the time of one update
+
+
+@dataclass(frozen=True)
+class _Result:
+    field_map: FieldMap
+    solved_keyframes: int
+    sampler: GridSampler
+    tally: DeferredTally
+
+
+class Background:
+    """For one mapper. Use it from the worker's thread."""
+
+    def __init__(self, mapper: Mapper) -> None:
+        self._mapper, self._watch, self._looked_at = mapper, LoopWatch(), mapper.keyframe_count
+        self._thread = ThreadPoolExecutor(1, "full_solve")
+        self._process: HelperProcess | None = None
+        self._running: Future[_Result | None] | None = None
+        self._is_cancelled = threading.Event()
+        self._live: FieldMap | None = None
+        self._revision, self._grid = 0, GridSettings()
+        self._is_asked = False
+        self._retry_delay = self._retry_time = 0.0
+
+    @property
+    def is_done(self) -> bool:
+        return self._running is not None and self._running.done()
+
+    def ask(self) -> None:
+        """For a full solve, though the map has not outgrown the last one."""
+        self._is_asked = True
+
+    def follow(self, live: FieldMap, grid: GridSettings) -> None:
+        """Take note of the latest live map, and start on it if there is a reason."""
+        self._live, mapper = live, self._mapper
+        self._is_asked &= not mapper.is_settled
+        if self._running or mapper.unsolved_count or time.monotonic() < self._retry_time:
+            return
+        is_due, count = self._is_asked or mapper.is_outgrown, len(live.keyframes)
+        may_close_loop = count - self._looked_at >= max(_LOOK_KEYFRAMES, _LOOK_GROWTH * count)
+        if not (is_due or (may_close_loop and loop_step.is_wanted(mapper.settings))):
+            return
+        self._is_asked, self._looked_at = False, count
+        self._revision, self._grid = mapper.revision, grid
+        if self._process is None or not self._process.is_alive:
+            self._process = HelperProcess()
+        job = SolveJob.of(live, grid, None if is_due else self._watch)
+        self._is_cancelled = threading.Event()
+        self._running = self._thread.submit(self._run, self._process, job, self._is_cancelled)
+
+    def hand_over(self, grid: GridSettings) -> GridSampler | None:
+        """Once it `is_done`: give the mapper the new map, if any, or raise what went wrong."""
+        running, self._running = self._running, None
+        assert running is not None
+        if running.exception() is not None:
+            self._retry_delay = min(max(1.0, 2 * self._retry_delay), LONGEST_RETRY)
+            self._is_asked, self._retry_time = True, time.monotonic() + self._retry_delay
+        if (result := running.result()) is None:
+            return None
+        self._retry_delay = 0.0
+        for note in result.tally.notes:
+            note(self._mapper.tally)
+        self._mapper.adopt(result.field_map, result.solved_keyframes, self._revision)
+        return result.sampler if grid == self._grid else GridSampler(grid)
+
+    def cancel(self) -> None:
+        self._is_cancelled.set()
+        self._running = None
+        if self._process is not None:
+            self._process.stop()
+
+    def _run(
+        self, process: HelperProcess, job: SolveJob, is_cancelled: threading.Event
+    ) -> _Result | None:
+        solved, watch = process.run(job)
+        self._watch = watch or self._watch
+        if solved is None or is_cancelled.is_set():
+            return None
+        field_map, tally = unpack(*solved.state), DeferredTally()
+        tally.notes += solved.notes
+        count, sampler = len(field_map.keyframes), GridSampler(job.grid, (field_map, solved.grid))
+        behind = math.inf
+        while self._live is not None:
+            keyframes, known = self._live.keyframes, len(field_map.keyframes)
+            # Against a robot that is quicker than this thread, the worker must stop and help.
+            if not _NEAR_ENOUGH < len(keyframes) - known < behind:
+                break
+            behind = len(keyframes) - known
+            for stop in range(known, len(keyframes), _CATCH_UP_KEYFRAMES):
+                if is_cancelled.is_set():
+                    return None
+                part = keyframes[: stop + _CATCH_UP_KEYFRAMES]
+                field_map = making.extended(field_map, part, job.live.settings, tally)
+            sampler.sample(field_map)
+        return _Result(field_map, count, sampler, tally)

@@ -1,0 +1,100 @@
+"""A second Python process for long jobs. Unlike a thread, it can be stopped at any moment, and it
+does not hold the interpreter lock that the node's callbacks need."""
+
+from __future__ import annotations
+
+import logging
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from ...errors import MappingError
+
+Result = TypeVar("Result")
+
+_NICENESS = 5  # the live map and the robot's own programs come first
+_ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class HelperProcess:
+    """One thread calls `run`, and any may call `stop`."""
+
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_CORE | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # a terminal's Ctrl-C is for the node to handle
+        )
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def run(self, job: Callable[[], Result]) -> Result:
+        """The job and its result must be picklable. What it raises is raised here."""
+        requests, answers = self._process.stdin, self._process.stdout
+        assert requests and answers
+        try:
+            pickle.dump(job, requests, pickle.HIGHEST_PROTOCOL)
+            requests.flush()
+            result, error = pickle.load(answers)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.stop()
+            for pipe in (requests, answers):
+                with suppress(OSError):
+                    pipe.close()
+            raise MappingError(
+                f"Its process ended with status {self._process.returncode}. If memory ran out, "
+                "raise keyframe.distance or map the site in parts."
+            ) from None
+        if error is not None:
+            raise error
+        return result
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must not land among the answers
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    logging.disable()  # the node logs what it takes over
+    jobs: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                jobs.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)  # the node is gone, so also in the middle of a job
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        pickle.dump(_outcome(jobs.get()), answers, pickle.HIGHEST_PROTOCOL)
+        answers.flush()
+
+
+def _outcome(job: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return job(), None
+    except MappingError as error:
+        return None, error
+    except Exception as error:
+        traceback.print_exc()
+        return None, RuntimeError(repr(error))
+
+
+if __name__ == "__main__":
+    _serve()
