@@ -80,6 +80,8 @@
     method: array_nigp
     # Estimate the pose errors too. false is the paper's algorithm.
     refine_poses: true
+    # With refine_poses: estimate the lag, the biases and the mount from the survey itself.
+    self_calibration: true
     # With refine_poses: estimate each sensor's leftover offset too.
     calibration.estimate_offsets: true
     # auto, exact or sparse.

@@ -31,8 +31,12 @@ def evaluate_map(
     field_map: FieldMap,
     inputs: AnyPath | Iterable[AnyPath],
     settings: Settings | Mapping[str, Any] | None = None,
+    self_calibration: bool = True,
 ) -> Evaluation:
-    """The map's errors on every reading of bags or CSV surveys, read as `settings` say."""
+    """The map's errors on every reading of bags or CSV surveys, read as `settings` say.
+
+    The map's self-calibration is applied to them, unless the argument or the setting is false.
+    """
     settings, calibration = _prepared(settings)
     tally, built_with = Tally(), field_map.settings.calibration_file
     if built_with and calibration is None:
@@ -40,7 +44,9 @@ def evaluate_map(
             f"The map was built with the calibration {built_with}, and this recording gets none. "
             "Set calibration_file unless its readings are calibrated already."
         )
-    return evaluate_frames(field_map, read_inputs(inputs, settings, tally), calibration, tally)
+    batches, applies = read_inputs(inputs, settings, tally), self_calibration
+    applies &= settings.self_calibration
+    return evaluate_frames(field_map, batches, calibration, tally, settings, applies)
 
 
 def _prepared(settings: Settings | Mapping[str, Any] | None) -> tuple[Settings, Calibration | None]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import logging
+import sys
 from pathlib import Path
 
 from ..api import evaluate_map
@@ -13,6 +14,7 @@ from ..errors import MappingError
 from ..io.store.map_file import load_map, map_file
 from ..io.store.map_folder import RESIDUALS_NAME
 from ..plots.residual_plot import draw_residuals
+from ..refinement.self_calibration.wording import listed
 from .options import add_settings_arguments, settings_from
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -30,6 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--force", action="store_true", help="replace the file that -o names")
     parser.add_argument("--json", action="store_true", help="print the scores as JSON")
+    parser.add_argument(
+        "--no-self-calibration",
+        action="store_true",
+        help="score the recording as it is, without the lag, biases and mount that the map found",
+    )
     add_settings_arguments(parser)
 
 
@@ -40,7 +47,13 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.output.suffix.lower() != ".png":
             raise MappingError(f"The picture is a PNG. End the name {arguments.output} in .png.")
         check_output(arguments.output, arguments.force)
-    scores = evaluate_map(field_map, arguments.inputs, settings)
+    scores = evaluate_map(field_map, arguments.inputs, settings, not arguments.no_self_calibration)
+    if scores.self_calibration:
+        print(
+            f"Applied the map's self-calibration of the {listed(scores.self_calibration)}; "
+            "--no-self-calibration leaves it out.",
+            file=sys.stderr if arguments.json else sys.stdout,
+        )
 
     if arguments.json:
         print(json.dumps({k: v for k, v in vars(scores).items() if k != "sample"}, indent=2))

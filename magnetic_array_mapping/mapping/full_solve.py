@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..refinement.plan import Plan
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import loop_step, path_step, reporting, steps
-from .model_choice import choose_model
+from .calibration_step import calibrate_and_choose
 from .verdict import Finding, judge
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -33,9 +33,10 @@ def solve(
     """`findings` are the screening's, for the verdict."""
     _check_extent(keyframes)
     closed = loop_step.close(keyframes, settings, tally)
-    keyframes = closed.keyframes
-    plan = _first_plan(keyframes, closed.rates, settings, tally)
-    choice = choose_model(keyframes, plan, settings)
+    plan = _first_plan(closed.keyframes, closed.rates, settings, tally)
+    calibrated, choice = calibrate_and_choose(closed.keyframes, plan, settings)
+    keyframes = calibrated.keyframes
+    closed = replace(closed, keyframes=keyframes)
     plan = plan.fitted_to(choice.observations, choice.learned)
     solver = _solver(choice.learned.model, keyframes, settings)
     placed, corrections = path_step.refine(closed, choice.observations, solver, plan, settings)
@@ -51,9 +52,10 @@ def solve(
         placed.plan,
         validation.widening,
         validation.channel_widening,
-        corrections,
+        calibrated.at_stamps(corrections),
         reporting.summary(choice, placed, validation) | {"verdict": verdict.summary()},
         closed.loops,
+        calibrated.calibration,
     )
 
 

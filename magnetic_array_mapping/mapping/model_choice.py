@@ -39,8 +39,15 @@ class Choice:
     """The vectors look wrong, so the user should be warned."""
 
 
-def choose_model(keyframes: Keyframes, plan: Plan, settings: Settings) -> Choice:
+def choose_model(
+    keyframes: Keyframes, plan: Plan, settings: Settings, known: Learned | None = None
+) -> Choice:
+    """`known` is a model that has been learned from these keyframes already."""
+
     def learn(kind: type[FieldModel], reason: str = "") -> Choice:
+        if known is not None and isinstance(model := known.model, kind):
+            observations = steps.observe(keyframes, model, model.prior_mean, plan, settings.pose)
+            return Choice(known, observations, reason)
         return Choice(*steps.learn(kind, keyframes, plan, settings), reason)
 
     if settings.model != "auto":
@@ -56,6 +63,12 @@ def choose_model(keyframes: Keyframes, plan: Plan, settings: Settings) -> Choice
     if cause := axes_check.turned_sensors(keyframes):
         return replace(magnitude, reason=cause, is_fault=True)
     return _better(keyframes, magnitude, learn(VectorModel))
+
+
+def tries_vectors(keyframes: Keyframes, settings: Settings) -> bool:
+    if settings.model == "auto":
+        return not _why_only_magnitudes(keyframes, settings)
+    return settings.model == VectorModel.name and keyframes.has_vectors
 
 
 def _why_only_magnitudes(keyframes: Keyframes, settings: Settings) -> str:

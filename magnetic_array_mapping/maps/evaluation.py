@@ -16,11 +16,12 @@ from ..errors import MappingError
 from ..gp.validation import BAND
 from ..limits import MAX_COORDINATE, MAX_FIELD
 from ..poses.frames import Frames
+from ..settings import Settings
 from ..survey.readings import magnitudes, sensor_positions
+from .correcting import FrameCorrector
 from .field_map import FieldMap
 
 _SAMPLE = 40_000  # readings kept for the picture
-_SAME_PLACE = 0.005  # metres between a sensor of the map and of the recording
 _PROGRESS_PERIOD = 5.0  # seconds
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -43,6 +44,8 @@ class Evaluation:
     """Evenly spaced readings, as rows of: number, x, y, z, residual, standard deviation."""
     log_loss: float = float("nan")
     """The mean negative log density of the readings in microtesla, under the map's Gaussian."""
+    self_calibration: tuple[str, ...] = ()
+    """The terms of the map's self-calibration that were applied to the recording."""
 
 
 def evaluate_frames(
@@ -50,9 +53,13 @@ def evaluate_frames(
     batches: Iterable[Frames],
     calibration: Calibration | None = None,
     tally: Tally | None = None,
+    settings: Settings | None = None,
+    self_calibration: bool = True,
 ) -> Evaluation:
-    """Streams the batches, so memory does not grow with the recording."""
+    """Streams the batches, so memory does not grow with the recording. `settings` are those that
+    they were read with."""
     tally = tally or Tally()
+    correct = FrameCorrector(field_map, calibration, tally, settings, self_calibration)
     count, totals = 0, np.zeros(5)
     sample, stride = np.empty((0, 6)), 1
     reported = time.monotonic()
@@ -62,7 +69,7 @@ def evaluate_frames(
                 f"The recording is in frame {frames.frame_id} and the map in {field_map.frame_id}. "
                 "They are compared as if these were the same; set map_frame if they are not."
             )
-        points, values = _usable_readings(field_map, frames, calibration, tally)
+        points, values = _usable_readings(correct(frames), tally)
         if not len(values):
             continue
         mean, variance, information = field_map.layers(points)
@@ -93,32 +100,16 @@ def evaluate_frames(
             f"{outside:.0%} of the readings lie where the map is unknown. Check that the recording "
             "covers the same place, in the same frame."
         )
-    return Evaluation(count, square**0.5, bias, coverage, outside, tally.dropped(), sample, loss)
+    scores = count, square**0.5, bias, coverage, outside
+    return Evaluation(*scores, tally.dropped(), sample, loss, tuple(correct.applied))
 
 
-def _usable_readings(
-    field_map: FieldMap, frames: Frames, calibration: Calibration | None, tally: Tally
-) -> tuple[Floats, Floats]:
+def _usable_readings(frames: Frames, tally: Tally) -> tuple[Floats, Floats]:
     """No keyframes are picked and no spikes removed: only what has no value is left out."""
     points = sensor_positions(frames).reshape(-1, 3)
-    values = (magnitudes(frames, calibration) - _sensor_biases(field_map, frames, tally)).ravel()
+    values = magnitudes(frames).ravel()
     has_value = np.abs(values) <= MAX_FIELD  # false for NaN too
     has_pose = (np.abs(points) <= MAX_COORDINATE).all(axis=1)
     tally.drop("readings", "invalid_value", int((~has_value).sum()))
     tally.drop("readings", "invalid_pose", int((has_value & ~has_pose).sum()))
     return points[has_value & has_pose], values[has_value & has_pose]
-
-
-def _sensor_biases(field_map: FieldMap, frames: Frames, tally: Tally) -> Floats | float:
-    """What the map found each sensor to add, if the recording is from the same array."""
-    corrections = field_map.solution.corrections
-    if corrections is None or not corrections.sensor_biases.any():
-        return 0.0
-    known = field_map.keyframes.offsets[-1]
-    is_placed = np.isfinite(frames.offsets)
-    if known.shape == frames.offsets.shape and np.allclose(
-        known[is_placed], frames.offsets[is_placed], atol=_SAME_PLACE
-    ):
-        return corrections.biases_of(len(known))
-    tally.warn("The recording is from another array, so the map's sensor offsets are not applied.")
-    return 0.0

@@ -19,6 +19,7 @@ from ..gp.model import Hyperparameters
 from ..gp.posterior import GrowingPosterior
 from ..limits import MAX_COORDINATE
 from ..refinement.loops import Loops
+from ..refinement.self_calibration.errors import SteadyErrors
 from ..settings import Settings
 from ..survey.keyframes import Keyframes, Trajectory
 from ..survey.readings import turned
@@ -159,10 +160,17 @@ class FieldMap:
         """The places that the path visits twice. None if the poses do not drift."""
         return None if self._solution is None else self._solution.loops
 
+    @property
+    def steady_errors(self) -> SteadyErrors:
+        """What self-calibration took out of the keyframes; all zero if nothing."""
+        found = None if self._solution is None else self._solution.self_calibration
+        return found.errors if found else SteadyErrors.none(self.used.shape[1], 1, 1)
+
     def sensor_positions(self) -> Floats:
         """(n, 3) of the readings in use."""
-        keyframes, path = self._in_use, self.path
-        points = path.positions[:, None] + turned(keyframes.offsets, path.quaternions)
+        keyframes, errors = self._in_use, self.steady_errors
+        path, offsets = errors.where_read(self.path), errors.offsets(keyframes.offsets)
+        points = path.positions[:, None] + turned(offsets, path.quaternions)
         return points[keyframes.present]
 
     @property
@@ -209,6 +217,7 @@ class FieldMap:
                 },
                 **solution.summary,
                 "loops": solution.loops and solution.loops.summary,
+                "self_calibration": (found := solution.self_calibration) and found.to_header(),
             }
         return report | self.counts | {"settings": self.settings.as_dict()}
 

@@ -13,6 +13,7 @@ from ..gp.posterior import Posterior
 from ..gp.validation import Widening
 from ..refinement.loops import Loops
 from ..refinement.plan import Plan
+from ..refinement.self_calibration.result import SelfCalibration
 from ..refinement.spread import DriftSpread
 
 
@@ -57,6 +58,7 @@ class Solution:
     summary: dict[str, Any] = field(default_factory=dict)
     """For the report alone: convergence, and how refinement went."""
     loops: Loops | None = None
+    self_calibration: SelfCalibration | None = None
 
     @property
     def hyperparameters(self) -> Hyperparameters:

@@ -59,7 +59,9 @@ class KeyframeSettings:
 @dataclass(frozen=True)
 class CalibrationSettings:
     field_strength: float | None = setting(
-        "float", None, "For magmap calibrate: the local field strength (uT). Unless given, the "
-        "sensors' common scale is kept.", bounds=(1e-3, MAX_FIELD))
+        "float", None, "The local field strength (uT). It sets the sensors' common scale in magmap "
+        "calibrate. Without a calibration_file, it sets the vertical bias of a robot that only "
+        "yaws.", bounds=(1e-3, MAX_FIELD))
     estimate_offsets: bool = setting(
-        "bool", True, "With refine_poses: estimate each sensor's leftover offset too.")
+        "bool", True, "With refine_poses: estimate each sensor's leftover offset too, and with "
+        "self_calibration its own bias and distortion.")

@@ -41,6 +41,9 @@ class Settings:
     refine_poses: bool = setting(
         "bool", True, "Estimate the pose errors too; only array_nigp can. false is the paper's "
         "algorithm.")
+    self_calibration: bool = setting(
+        "bool", True, "With refine_poses: estimate the lag, the sensors' biases and distortions, "
+        "the mount and each recording's level from the survey, and correct those that matter.")
     solver: str = setting(
         "str", "auto", "exact is cubic in the readings, sparse is linear, and auto picks by size.",
         choices=("auto", "exact", "sparse"))
@@ -85,10 +88,10 @@ class Settings:
 
     def solves_like(self, other: Settings) -> bool:
         """Whether both make the same map of the same keyframes."""
-        names: Names = ("model", "method", "refine_poses", "solver")
+        names: Names = ("model", "method", "refine_poses", "self_calibration", "solver")
         names += ("kernel", "variance", "iteration", "loops")
         names += ("pose.errors", "pose.position_drift", "pose.heading_drift")
-        names += ("calibration.estimate_offsets", "input.reject_outliers")
+        names += ("calibration", "input.reject_outliers")
         return attrgetter(*names)(self) == attrgetter(*names)(other)
 
     def _check_combinations(self) -> None:

@@ -8,6 +8,7 @@ from matplotlib.image import imread
 from magnetic_array_mapping.cli.main import main
 from magnetic_array_mapping.io.store.map_folder import save_map
 
+from ..miscalibrated import FAULTS, faulty_map, survey, write_csv
 from ..small_maps import FIELD, corner_map
 
 
@@ -38,3 +39,14 @@ def test_a_named_picture_is_not_replaced_unasked(capsys):
     assert "--force" in capsys.readouterr().err
     assert main(["evaluate", "map", "run.csv", "-o", "mine.png", "--force"]) == 0
     assert "coverage  0.000" in capsys.readouterr().out
+
+
+def test_it_says_that_it_applies_the_self_calibration_and_a_flag_stops_that(capsys):
+    save_map(faulty_map(), "faulty", picture=False)
+    words = ["evaluate", "faulty", write_csv(survey(seed=1, **FAULTS), "later.csv")]
+    assert main(words) == 0
+    assert "self-calibration of the lag, mount position and bias" in capsys.readouterr().out
+    for flags, is_applied in ([], True), (["--no-self-calibration"], False):
+        assert main([*words, "--json", *flags]) == 0
+        scores = json.loads(capsys.readouterr().out)
+        assert (scores["rmse"] < 0.15) == bool(scores["self_calibration"]) == is_applied

@@ -13,6 +13,7 @@ from ...maps.field_map import FieldMap
 from ...settings import GridSettings
 from ..tables.number_table import csv_text
 from .map_file import MAP_NAME, write_map
+from .reusable_calibration import write_reusable
 
 REPORT_NAME, PATH_NAME, PICTURE_NAME = "report.json", "path.csv", "map.png"
 RESIDUALS_NAME = "residuals.png"
@@ -50,6 +51,8 @@ def save_map(
         raise write_error(folder, error) from error
     _write_report(field_map, folder / REPORT_NAME)
     _write_path(field_map, folder / PATH_NAME)
+    if field_map.is_solved:
+        write_reusable(field_map, folder)
     if picture:
         from ...plots.map_plot import draw_map
 

@@ -22,6 +22,7 @@ from ...maps.solution import Corrections, Solution
 from ...poses.drift_rates import DriftRates
 from ...refinement.loops import Loops
 from ...refinement.plan import Plan, Treatment
+from ...refinement.self_calibration.result import SelfCalibration
 from ...refinement.spread import DriftSpread
 from ...settings import SPECS, Settings
 from ...survey.keyframes import Keyframes
@@ -73,6 +74,7 @@ def pack(field_map: FieldMap) -> State:
             "widening": asdict(solution.widening),
             "channel_widening": asdict(solution.channel_widening),
             "summary": solution.summary,
+            "self_calibration": (found := solution.self_calibration) and found.to_header(),
         }
         groups["evidence"] = solution.posterior.evidence().arrays()
         if solution.loops is not None:
@@ -137,6 +139,7 @@ def _solution(stored: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         corrections,
         dict(stored["summary"]),
         _loops(stored, arrays, len(evidence)),
+        _self_calibration(stored.get("self_calibration"), arrays["used"].shape[1]),
     )
 
 
@@ -146,6 +149,15 @@ def _loops(stored: dict[str, Any], arrays: dict[str, Any], keyframes: int) -> Lo
     if ((pairs < 0) | (pairs >= keyframes)).any():
         raise ValueError("a loop ends outside the path")
     return Loops(pairs.astype(np.int64), dict(stored["loops"]))
+
+
+def _self_calibration(stored: dict[str, Any] | None, sensors: int) -> SelfCalibration | None:
+    if stored is None:
+        return None
+    found = SelfCalibration.from_header(stored)
+    if len(found.errors.sensor_biases) > sensors:
+        raise ValueError("the self-calibration is that of another array")
+    return found.widened(sensors, 1)
 
 
 def _widening(stored: dict[str, Any]) -> Widening:

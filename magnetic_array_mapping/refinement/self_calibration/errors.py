@@ -1,0 +1,140 @@
+"""The steady errors of an array and its recordings, and how to take them out of keyframes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.spatial.transform import Rotation
+
+from ...arrays import Floats, Ints
+from ...poses.timeline import Timeline
+from ...survey.keyframes import Keyframes, Trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyErrors:
+    """One field for each term that can be estimated. All are along the array's axes unless said.
+
+    Sensor i reads exp(distortion + sensor_distortions[i]) B + bias + sensor_biases[i].
+    """
+
+    lag: Floats
+    """(1,) seconds by which the readings' stamps are late."""
+    mount_position: Floats
+    """(3,) where the array's origin really is."""
+    mount_rotation: Floats
+    """(3,) the rotation vector by which the array is really turned."""
+    bias: Floats
+    """(3,)"""
+    distortion: Floats
+    """(3, 3) symmetric, and without a trace: no survey shows the common scale."""
+    sensor_biases: Floats
+    """(m, 3) with a mean of zero."""
+    sensor_distortions: Floats
+    """(m, 3, 3) with a mean of zero. The antisymmetric part is the sensor's rotation."""
+    levels: Floats
+    """What each recording reads more than the first: (R, 3) along the map's axes, or (R, 1) in
+    magnitude."""
+    recording_biases: Floats
+    """(R, 3) how each recording's bias differs from `bias`."""
+
+    @classmethod
+    def none(cls, sensors: int, recordings: int, channels: int) -> SteadyErrors:
+        shapes = [(1,), (3,), (3,), (3,), (3, 3), (sensors, 3), (sensors, 3, 3)]
+        return cls(*map(np.zeros, [*shapes, (recordings, channels), (recordings, 3)]))
+
+    def by_name(self) -> dict[str, Floats]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def present(self) -> list[str]:
+        """The names of the terms that are not zero."""
+        return [name for name, values in self.by_name().items() if values.any()]
+
+    def without(self, *names: str) -> SteadyErrors:
+        return replace(self, **{name: np.zeros_like(getattr(self, name)) for name in names})
+
+    def widened(self, sensors: int, recordings: int) -> SteadyErrors:
+        """With no error of their own for the sensors and recordings that came later."""
+        sizes = {"sensor_biases": sensors, "sensor_distortions": sensors}
+        sizes |= {"levels": recordings, "recording_biases": recordings}
+        return replace(self, **{k: _padded(getattr(self, k), size) for k, size in sizes.items()})
+
+    @property
+    def changes_vectors(self) -> bool:
+        return bool(self.without("lag", "mount_position", "levels").present())
+
+    def sensor_corrections(self) -> tuple[Floats, Floats]:
+        """(m, 3, 3) C and (m, 3) b, such that the corrected vector is C (reading - b)."""
+        undone = np.array([expm(-self.distortion - own) for own in self.sensor_distortions])
+        return self._mount @ undone, self.bias + self.sensor_biases
+
+    def offsets(self, given: Floats) -> Floats:
+        """Where sensors that were said to be at these (..., 3) offsets really are."""
+        return np.asarray(given @ self._mount.T + self.mount_position)
+
+    def vectors(self, given: Floats) -> Floats:
+        """(N, m, 3) readings without the sensors' errors."""
+        matrices, biases = self.sensor_corrections()
+        by_sensor = (given - biases).transpose(1, 0, 2) @ matrices.transpose(0, 2, 1)
+        return np.asarray(by_sensor.transpose(1, 0, 2))
+
+    def where_read(self, path: Trajectory) -> Trajectory:
+        """The path with each pose replaced by the one at which its readings were really taken."""
+        if not self.lag.any():
+            return path
+        positions, turns = timeline_of(path).at(np.arange(len(path)), -self.lag.item())
+        return replace(path, positions=positions, quaternions=turns.as_quat())
+
+    def corrected(self, keyframes: Keyframes) -> Keyframes:
+        """All of a survey's keyframes, whose recordings are those that the levels are for."""
+        if not self.present():
+            return keyframes
+        rows = np.arange(len(keyframes))
+        timeline = timeline_of(keyframes) if self.lag.any() else None
+        return self.corrected_rows(keyframes, rows, recording_numbers(keyframes), timeline)
+
+    def corrected_rows(
+        self, keyframes: Keyframes, rows: Ints, recordings: Ints, timeline: Timeline | None
+    ) -> Keyframes:
+        """`recordings` holds each row's number, and `timeline` is that of all the keyframes."""
+        part = keyframes[rows]
+        if timeline is not None and self.lag.any():
+            positions, turns = timeline.at(rows, -self.lag.item())
+            part = replace(part, positions=positions, quaternions=turns.as_quat())
+        magnitudes, vectors = part.magnitudes, part.vectors.astype(float)
+        has_vector = np.asarray(vectors.any(axis=2))
+        levels = self.levels[recordings]
+        if self.changes_vectors or (levels.any() and levels.shape[1] == 3):
+            vectors = self.vectors(vectors - self.recording_biases[recordings, None])
+            if levels.shape[1] == 3:
+                turns = Rotation.from_quat(np.array(part.quaternions))
+                vectors -= turns.inv().apply(levels)[:, None]
+            vectors *= has_vector[..., None]
+            magnitudes = np.where(has_vector, np.linalg.norm(vectors, axis=2), magnitudes)
+        if levels.shape[1] == 1:
+            lowered = (magnitudes - levels) * part.present
+            vectors *= (lowered / np.where(magnitudes > 0, magnitudes, 1.0))[..., None]
+            magnitudes = lowered
+        offsets = self.offsets(part.offsets)
+        return replace(
+            part, offsets=offsets, magnitudes=magnitudes, vectors=vectors.astype(np.float32)
+        )
+
+    @property
+    def _mount(self) -> Floats:
+        return np.asarray(Rotation.from_rotvec(np.array(self.mount_rotation)).as_matrix())
+
+
+def timeline_of(path: Trajectory) -> Timeline:
+    return Timeline(path.times, path.positions, path.quaternions, path.starts)
+
+
+def recording_numbers(keyframes: Keyframes) -> Ints:
+    """Each keyframe's, counted from 0."""
+    return np.asarray(np.cumsum(keyframes.starts) - keyframes.starts[0], dtype=np.int64)
+
+
+def _padded(rows: Floats, size: int) -> Floats:
+    return np.concatenate([rows, np.zeros((max(0, size - len(rows)), *rows.shape[1:]))])
