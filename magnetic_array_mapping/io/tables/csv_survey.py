@@ -14,6 +14,7 @@ from ...errors import MappingError
 from ...poses.batch import Status
 from ...poses.frames import Frames
 from ...poses.jumps import JumpSplitter, find_jumps
+from ...poses.retiming import Retimer
 from ...settings import Settings
 from .columns import Columns, open_columns
 from .headings import POSE_NAMES, READING_NAMES, TIME_NAMES
@@ -24,6 +25,7 @@ from .poses import PoseColumns, warn_of_unread_orientation
 from .readings import ReadingColumns, assume_bare_vectors, assume_named_axes
 from .times import TimeColumn
 
+_LONGEST_LAG = 5.0  # seconds; a larger offset bridges two clocks, and one table has only one
 _NO_POSE = {
     Status.TOO_OLD: "before_first_pose",
     Status.PENDING: "after_last_pose",
@@ -55,6 +57,7 @@ def read_csv_survey(
             )
         elif has_own_poses and not _has_rows_apart(columns, readings):
             batches = _with_own_poses(columns, readings, settings, tally)
+            batches = _retimed(batches, settings.input.time_offset)
         else:
             batches = _with_pose_file(columns, readings, settings, tally)
         is_first = True
@@ -114,6 +117,16 @@ def _with_own_poses(
             quaternions[usable] if pose.has_rotations else None,
             None if times is None else times[usable],
         )
+
+
+def _retimed(batches: Iterator[Frames], offset: float) -> Iterator[Frames]:
+    """Each row's reading, with the pose that the table gives for `offset` seconds later."""
+    retime = Retimer(offset)
+    for frames in batches:
+        if frames.times is None or not 0 < abs(offset) <= _LONGEST_LAG:
+            yield frames
+        else:
+            yield replace(retime(frames), times=frames.times + offset)
 
 
 def _warn_of_jump(path: Path, times: Floats, samples: Floats, tally: Tally) -> None:

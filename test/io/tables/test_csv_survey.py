@@ -63,6 +63,15 @@ def test_the_array_is_mounted_on_the_tracked_body(tmp_path):
     np.testing.assert_allclose(np.abs(frames.quaternions), [[0, 0, 1, 0]], atol=1e-12)
 
 
+@pytest.mark.parametrize("offset, shift", [(-0.25, -0.25), (0.25, 0.25), (1000, 0)])
+def test_a_lag_gives_each_row_the_pose_of_that_much_later(tmp_path, offset, shift):
+    times = np.arange(30) / 10
+    content = text([[f"{t}", f"{t / 2}", "0", "50"] for t in times], ["t", "x", "y", "b"])
+    frames, _ = read(tmp_path, content, {"input.time_offset": offset})
+    np.testing.assert_allclose(frames.times, times + shift)
+    np.testing.assert_allclose(frames.positions[:, 0], (times + shift) / 2, atol=1e-9)
+
+
 def test_an_unread_heading_is_pointed_out(tmp_path):
     _, tally = read(tmp_path, "x,y,yaw,b0,b1\n1,2,0.3,50,51\n", TWO)
     assert "column yaw is not read" in tally.warnings()[0]
