@@ -15,6 +15,7 @@ from ...model import FieldModel
 
 _KEPT_PAIRS = 600  # enough for the levels of a few floors, in about 250 MB
 _UNLINKED = 1e-9  # of the signal's variance
+_NEGLIGIBLE = 0.01  # of the variance that a basis leaves out
 _NUDGE = 0.03  # length scales: near enough to a point to fix the gradient there
 
 
@@ -25,6 +26,8 @@ class Basis(Protocol):
     weights_of_pivots: Floats
     strengths: Floats
     """Each function's mean square."""
+    tolerance: float
+    """About the variance that it leaves out."""
     is_shared: bool
     """Many boxes have this basis, so its correlations are worth keeping."""
 
@@ -47,7 +50,7 @@ class PointBasis:
     def __init__(self, model: FieldModel, points: Floats, tolerance: float) -> None:
         nudges = _NUDGE * model.hyperparameters.length_scale * np.eye(4, 3)
         nodes = (points[:, None] + nudges).reshape(-1, 3)
-        self.model = model
+        self.model, self.tolerance = model, tolerance
         self.pivots, self.weights_of_pivots, functions = pivoted_cholesky(
             model, nodes, tolerance * _NUDGE
         )
@@ -66,7 +69,10 @@ class PointBasis:
 
 
 def correlation(first: Basis, second: Basis, x: float, y: float) -> Floats:
-    """Between two boxes' weights, if the first box lies (x, y) from the second."""
+    """Between two boxes' weights, if the first box lies (x, y) from the second.
+
+    It ends at the last row and column that matter: weak functions do not reach far.
+    """
     if not (first.is_shared and second.is_shared):
         return _correlation(first, second, x, y)
     if (x, y) < (0, 0):
@@ -76,13 +82,17 @@ def correlation(first: Basis, second: Basis, x: float, y: float) -> Floats:
 
 def _correlation(first: Basis, second: Basis, x: float, y: float) -> Floats:
     covariance = first.model.covariance(first.pivots + np.array([x, y, 0.0]), second.pivots)
-    return np.linalg.multi_dot([first.weights_of_pivots, covariance, second.weights_of_pivots.T])
+    full = np.linalg.multi_dot([first.weights_of_pivots, covariance, second.weights_of_pivots.T])
+    shared = np.abs(full) * np.sqrt(first.strengths)[:, None] * np.sqrt(second.strengths)
+    matters = shared > _NEGLIGIBLE * min(first.tolerance, second.tolerance)
+    rows, columns = (1 + np.flatnonzero(matters.any(axis=k)).max(initial=0) for k in (1, 0))
+    return full[:rows, :columns].copy()
 
 
 _kept_correlation = lru_cache(maxsize=_KEPT_PAIRS)(_correlation)
 
 
-@lru_cache(maxsize=_KEPT_PAIRS)
+@lru_cache(maxsize=4 * _KEPT_PAIRS)
 def are_linked(first: Basis, second: Basis) -> bool:
     """False for boxes on two floors, whose fields have next to nothing in common."""
     heights = (np.linspace(b.pivots[:, 2].min(), b.pivots[:, 2].max(), 5) for b in (first, second))

@@ -28,6 +28,7 @@ class BoxBasis:
 
     def __init__(self, model: FieldModel, box: Floats, tolerance: float) -> None:
         self.model, self._middle, self._half = model, box.mean(axis=0), (box[1] - box[0]) / 2
+        self.tolerance = tolerance
         # Close to the steel the field is too sharp for any box, and there a coarser basis must do.
         while (across := self._degrees(0, tolerance)) > _MOST_DEGREES[0] - 2:
             tolerance *= 2
@@ -47,14 +48,16 @@ class BoxBasis:
         self._orders = np.nonzero((cube**2).sum(axis=3) > tolerance / 10)
         self._coefficients = cube[self._orders]
         """(polynomials, channels x functions)"""
+        self._single = self._coefficients.astype(np.float32)
 
     def __len__(self) -> int:
         return len(self.strengths)
 
     def features(self, points: Floats) -> Floats:
-        x, y, z = (table.T for table in self._polynomials(points))
+        # Single precision is twice as fast, and its error is far below what the basis leaves out.
+        x, y, z = (table.T.astype(np.float32) for table in self._polynomials(points))
         products = x[self._orders[0]] * y[self._orders[1]] * z[self._orders[2]]
-        return (products.T @ self._coefficients).reshape(len(points), -1, len(self))
+        return (products.T @ self._single).reshape(len(points), -1, len(self))
 
     def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         coefficients = self._coefficients.reshape(len(self._orders[0]), -1, len(self)) @ weights

@@ -21,7 +21,6 @@ from .shares import Share, shares_of
 from .space import BLEND, TILE, Key, Space, overhang_of
 from .window import Window
 
-_RINGS = 2  # of cells around a tile; the second carries the field's long waves
 _CHUNK_POINTS = 1024
 _REMEMBERED_UPDATES = 256
 
@@ -109,14 +108,13 @@ class TiledPosterior:
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         def ask(window: Window, key: Key, basis: Basis, local: Floats) -> Answer:
-            weights, spread = window.mean(key, basis), window.covariance(key, basis)
-            means, covariances = [], []
+            weights, root = window.mean(key, basis), window.root(key, basis)
+            covariances = []
             for start in range(0, len(local), _CHUNK_POINTS):
                 features = basis.features(local[start : start + _CHUNK_POINTS])
-                means.append(features @ weights)
-                scaled = (features.reshape(-1, len(basis)) @ spread).reshape(features.shape)
-                covariances.append(scaled @ features.transpose(0, 2, 1))
-            return np.concatenate(means), np.concatenate(covariances)
+                scaled = (features.reshape(-1, len(basis)) @ root).reshape(features.shape)
+                covariances.append(scaled @ scaled.transpose(0, 2, 1))
+            return basis.slopes(weights, local)[0], np.concatenate(covariances).astype(float)
 
         model = self._space.model
         prior, c = model.prior_covariance(points), int(np.prod(model.shape))
@@ -155,6 +153,8 @@ class TiledPosterior:
                 frames, width = cell.evidence.weights.shape
                 mean[cell.frames, :width] = own[0].reshape(frames, width)
                 gradient[cell.frames, :width] = own[1].reshape(frames, width, 3)
+            if not self._space.is_sketch:
+                window.keep_roots()
 
         _summarise(cells)
         parallel_map(fill, groups(tiles))
@@ -186,13 +186,13 @@ class TiledPosterior:
         if tile not in self._windows:
             space, first = self._space, TILE * np.array(tile)
             bottom = space.origin[2] + (first[2] - TILE / 2) * space.side
-            cells, rings = [], []
-            for i, j in itertools.product(range(-_RINGS, TILE + _RINGS), repeat=2):
+            cells, rings, reach = [], [], space.rings
+            for i, j in itertools.product(range(-reach, TILE + reach), repeat=2):
                 for band, cell in self._columns.get((first[0] + i, first[1] + j), {}).items():
                     low, high = (np.array(space.band(band)) - bottom) / space.side
                     rise = np.ceil(max(low - TILE, -high) + BLEND)
                     ring = int(max(0, -i, -j, i - TILE + 1, j - TILE + 1, rise))
-                    if ring <= _RINGS:
+                    if ring <= reach:
                         cells.append(cell)
                         rings.append(ring)
             self._windows[tile] = Window(cells, rings) if cells else None

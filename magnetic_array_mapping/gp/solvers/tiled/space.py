@@ -24,8 +24,9 @@ _SIDE = 3.2  # length scales: two depths of a layer, so that one ring of cells i
 _BAND = 0.5  # sides: the most height of a box
 # The variance that a basis may leave out, as a share of what the noise leaves of one number in a
 # cell, and at most as a share of the signal's. The mean then errs by under 1% of the signal.
-_LEFT_OUT = {False: (2.0, 2.5e-4), True: (30.0, 1e-3)}  # in a full solve, and in a sketch
+_LEFT_OUT = {False: (0.7, 1e-4), True: (30.0, 1e-3)}  # in a full solve, and in a sketch
 _BUSY, _FEW_POINTS = 8, 200  # cells in a band, or points in a box, for a box's basis to pay
+_ROOM_CELLS = 60  # up to here, a third ring costs next to nothing
 _LEAST_LEFT_OUT = 1e-9  # of the signal's variance: the end of double precision's reach
 
 
@@ -41,6 +42,8 @@ class Space:
     tolerance: float
     is_sketch: bool
     busy_bands: frozenset[int] = frozenset()
+    rings: int = 1
+    """Of cells around a tile. The outer ones carry long waves across gaps in the survey."""
 
     @classmethod
     def around(
@@ -66,7 +69,8 @@ class Space:
         keys = space.keys(evidence.centres)
         cells = Counter(int(keys[rows[0], 2]) for rows in groups(keys))
         busy = (band for band, count in cells.items() if count >= min(_BUSY, max(cells.values())))
-        return replace(space, busy_bands=frozenset(busy))
+        rings = 1 if is_sketch else 3 if sum(cells.values()) <= _ROOM_CELLS else 2
+        return replace(space, busy_bands=frozenset(busy), rings=rings)
 
     def keys(self, points: Floats) -> Ints:
         """(n, 3) the column along x and y, and the band."""

@@ -20,9 +20,11 @@ from .cell import Cell, Summary, cells_of
 from .space import Key, Space
 
 # How many numbers a window takes before the rings around its tile give only their best known ones.
-_BUDGET = {False: 1800, True: 500}  # in a full solve, and in a sketch
-_LEAST_RANKS = {False: (10_000, 10_000, 12), True: (10_000, 20, 0)}  # of a cell, by its ring
-_KEPT_FACTORS = 6  # only variances need a factor, and it can be made again
+_BUDGET = {False: 1500, True: 500}  # in a full solve, and in a sketch
+_LEAST_RANKS = {False: (10_000, 90, 16, 0), True: (10_000, 20)}  # of a cell, by its ring
+_LEAST_SHARE = 8  # numbers of a cell: fewer are not worth the cell's correlations with all others
+_ROUNDING = 1e-12
+_KEPT_FACTORS = 4  # only variances need a factor, and it can be made again
 _BLOCK_CELLS = 3  # across: about ten length scales
 
 
@@ -33,6 +35,7 @@ class Window:
         self._side = cells[0].space.side
         self._parts: list[_Part] | None = None
         self._pulls: list[Floats] | None = None
+        self._roots: dict[tuple[Key, Basis], Floats] = {}
 
     @property
     def cells(self) -> Sequence[Cell]:
@@ -40,29 +43,41 @@ class Window:
 
     def mean(self, key: Key, basis: Basis) -> Floats:
         """Of the weights of a box."""
-        parts, pulls = self.parts(), self._pulls
-        if pulls is None:
-            values = np.concatenate([part.summary.values for part in parts] or [np.zeros(0)])
-            alpha = (
-                cho_solve((_factor(self), True), values, check_finite=False) if parts else values
-            )
-            pulls = self._pulls = [part.design.T @ alpha[part.rows] for part in parts]
-        terms = (
-            self._link(key, basis, part) @ pull
-            for part, pull in zip(parts, pulls, strict=True)
-            if are_linked(basis, part.basis)
-        )
-        return sum(terms, np.zeros(len(basis)))
+        mean = np.zeros(len(basis))
+        for part, pull in zip(self.parts(), self._pulls or self._solve(), strict=True):
+            link = self._link(key, basis, part)
+            mean[: len(link)] += link @ pull[: link.shape[1]]
+        return mean
 
-    def covariance(self, key: Key, basis: Basis) -> Floats:
-        """Of the weights of a box."""
-        factor = _factor(self)
-        cross = np.zeros((len(factor), len(basis)))
-        for part in self.parts():
-            if are_linked(basis, part.basis):
-                cross[part.rows] = part.design @ self._link(key, basis, part).T
-        whitened = solve_lower(factor, cross)
-        return np.eye(len(basis)) - whitened.T @ whitened
+    def root(self, key: Key, basis: Basis) -> Floats:
+        """R, where R R^T is the covariance of the weights of a box."""
+        if (root := self._roots.get((key, basis))) is None:
+            factor = _factor(self)
+            cross = np.zeros((len(factor), len(basis)))
+            for part in self.parts():
+                link = self._link(key, basis, part)
+                cross[part.rows, : len(link)] = part.design[:, : link.shape[1]] @ link.T
+            whitened = solve_lower(factor, cross)
+            root = covariance_root(np.eye(len(basis)) - whitened.T @ whitened)
+            if basis.is_shared and key in self._core():
+                self._roots[key, basis] = root
+        return root
+
+    def keep_roots(self) -> None:
+        """For the tile's own cells, while the factor is at hand: a picture will ask for them."""
+        for key, cell in self._core().items():
+            if cell.basis.is_shared:
+                self.root(key, cell.basis)
+
+    def _core(self) -> dict[Key, Cell]:
+        return {c.key: c for c, ring in zip(self._cells, self._rings, strict=True) if not ring}
+
+    def _solve(self) -> list[Floats]:
+        parts = self.parts()
+        values = np.concatenate([np.zeros(0), *(part.summary.values for part in parts)])
+        alpha = cho_solve((_factor(self), True), values, check_finite=False) if parts else values
+        pulls = self._pulls = [part.design.T @ alpha[part.rows] for part in parts]
+        return pulls
 
     def parts(self) -> list[_Part]:
         if self._parts is None:
@@ -81,13 +96,11 @@ class Window:
         for index, first in enumerate(parts):
             matrix[first.rows, first.rows] += first.design @ first.design.T
             for second in parts[index + 1 :]:
-                if not are_linked(first.basis, second.basis):
-                    continue
-                link = self._link(first.key, first.basis, second)
-                if len(first.design) < len(second.design):
-                    matrix[first.rows, second.rows] = (first.design @ link) @ second.design.T
-                else:
-                    matrix[first.rows, second.rows] = first.design @ (link @ second.design.T)
+                if (link := self._link(first.key, first.basis, second)).size:
+                    left, right = first.design[:, : len(link)], second.design[:, : link.shape[1]].T
+                    is_left = len(left) < right.shape[1]
+                    block = (left @ link) @ right if is_left else left @ (link @ right)
+                    matrix[first.rows, second.rows] = block
         _add_lasting_errors(matrix, parts)
         return matrix
 
@@ -96,13 +109,16 @@ class Window:
         ranks, left = np.zeros(len(self._cells), dtype=np.int64), _BUDGET[is_sketch]
         for ring, least in enumerate(_LEAST_RANKS[is_sketch]):
             members = np.flatnonzero(self._rings == ring).tolist()
-            most = max(least, left // max(1, len(members)))
+            share = left // max(1, len(members))
+            most = max(least, share if share >= _LEAST_SHARE else 0)
             for member in members if most else ():
                 ranks[member] = min(most, len(self._cells[member].summary().values))
             left -= int(ranks[members].sum())
         return ranks
 
     def _link(self, key: Key, basis: Basis, part: _Part) -> Floats:
+        if not are_linked(basis, part.basis):
+            return np.zeros((0, 0))
         x, y = (key[0] - part.key[0]) * self._side, (key[1] - part.key[1]) * self._side
         return correlation(basis, part.basis, x, y)
 
@@ -134,6 +150,16 @@ def _add_lasting_errors(matrix: Floats, parts: Sequence[_Part]) -> None:
         own = with_ends[:stop, start : start + design.shape[1]].reshape(stop, -1)
         matrix[:stop, part.rows] += own @ design.reshape(len(design), -1).T
         start += design.shape[1]
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """In single precision, which is enough for a root and halves the memory."""
+    try:
+        root = np.linalg.cholesky(covariance + _ROUNDING * np.eye(len(covariance)))
+    except np.linalg.LinAlgError:  # a window's rounding can be larger, for very precise readings
+        variances, axes = np.linalg.eigh(covariance)
+        root = axes * np.sqrt(variances.clip(0.0))
+    return root.astype(np.float32)  # type: ignore[return-value]
 
 
 @lru_cache(maxsize=_KEPT_FACTORS)
