@@ -37,6 +37,7 @@ NEW_PATHS = {
     "incremental": "mapping.live_update",
     "io.array_cloud": "io.messages.array_cloud",
     "io.atomic": "common.atomic",
+    "io.bags.ros2": "io.bags.sqlite",
     "io.calibration_file": "io.store.calibration_file",
     "io.calibration_plot": "plots.calibration_plot",
     "io.cloud_form": "io.messages.cloud_form",

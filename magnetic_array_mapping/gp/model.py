@@ -53,6 +53,8 @@ class FieldModel(Protocol):
     name: ClassVar[str]
     shape: ClassVar[tuple[int, ...]]
     """Of one reading: () or (3,)."""
+    detail_share: ClassVar[float]
+    """Of the prior variance, what is left where only the field's long waves are known."""
     most_exact_readings: ClassVar[int]
     """Up to here the exact solver is the quicker one."""
 

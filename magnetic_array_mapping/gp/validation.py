@@ -67,15 +67,17 @@ def validate(evidence: Evidence, model: FieldModel) -> Validation:
         return hold_out(patch.solved(evidence, model, travel), model, patch.stretches)
 
     parts: list[tuple[Misses, Misses]] = []
-    for count in (_FIRST_PATCHES, _PATCHES):
+    # Errors that last show that the model is only roughly right, so luck is no excuse.
+    enough = _COVERAGE if model.lasting else _ENOUGH_COVERAGE
+    for count in (_FIRST_PATCHES, _PATCHES // evidence.channels):
         seeds = spread_seeds(evidence.centres, count, _PATCH_RADIUS * length / 4)
         parts += parallel_map(misses_around, seeds[len(parts) :])
         both = [_on_mapped_floor(Misses.join(kind)) for kind in zip(*parts, strict=True)]
         coverages = [_coverage(misses, Widening()) for misses in both]
-        if all(coverage is not None and coverage >= _ENOUGH_COVERAGE for coverage in coverages):
+        if all(coverage is not None and coverage >= enough for coverage in coverages):
             break
-    widening = _fitted(both[0])
-    return Validation(widening, _fitted(both[1]) if model.shape else widening, coverages[0])
+    widening = _fitted(both[0], enough)
+    return Validation(widening, _fitted(both[1], enough) if model.shape else widening, coverages[0])
 
 
 def _on_mapped_floor(misses: Misses) -> Misses:
@@ -92,9 +94,9 @@ def _coverage(misses: Misses, widening: Widening) -> float | None:
     return float(np.mean(misses.error**2 <= BAND**2 * _widened(misses, widening)))
 
 
-def _fitted(misses: Misses) -> Widening:
+def _fitted(misses: Misses, enough: float) -> Widening:
     """A heavy-tailed likelihood sets the three parts' proportions, and the coverage their size."""
-    if (plain := _coverage(misses, Widening())) is None or plain >= _ENOUGH_COVERAGE:
+    if (plain := _coverage(misses, Widening())) is None or plain >= enough:
         return Widening()
     from scipy.optimize import minimize  # slow to import, and not needed to read a map
 
@@ -111,5 +113,5 @@ def _fitted(misses: Misses) -> Widening:
 
     best = np.exp(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-6, 9)] * 3).x)
     candidates = [of_parts(best * size) for size in np.geomspace(0.25, 100, 150)]
-    enough = (w for w in candidates if (_coverage(misses, w) or 0.0) >= _COVERAGE)
-    return Widening(*(float(f"{v:.3g}") for v in astuple(next(enough, candidates[-1]))))
+    holding = (w for w in candidates if (_coverage(misses, w) or 0.0) >= _COVERAGE)
+    return Widening(*(float(f"{v:.3g}") for v in astuple(next(holding, candidates[-1]))))

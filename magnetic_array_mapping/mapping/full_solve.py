@@ -14,6 +14,7 @@ from ..gp.model import FieldModel
 from ..gp.solvers.choice import Solver, resolve
 from ..gp.validation import Validation, Widening, validate
 from ..limits import MAX_EXTENT
+from ..maps.backing import Backing
 from ..maps.solution import Solution
 from ..poses.drift_rates import DriftRates
 from ..refinement.placing import Placement
@@ -56,6 +57,7 @@ def solve(
         reporting.summary(choice, placed, validation) | {"verdict": verdict.summary()},
         closed.loops,
         calibrated.calibration,
+        None if _is_stated(settings) else Backing.of(keyframes),
     )
 
 
@@ -81,10 +83,14 @@ def _solver(model: FieldModel, keyframes: Keyframes, settings: Settings) -> Solv
     return Solver(model, name)
 
 
+def _is_stated(settings: Settings) -> bool:
+    return None not in astuple(settings.kernel)
+
+
 def _validation(placed: Placement, settings: Settings) -> Validation:
     """Validated, unless the user has stated the widening or the whole model."""
     given = {name: value for name, value in asdict(settings.variance).items() if value is not None}
-    if given or None not in astuple(settings.kernel):
+    if given or _is_stated(settings):
         return Validation(Widening(**given), Widening(**given))
     return validate(placed.fit.evidence, placed.model)
 

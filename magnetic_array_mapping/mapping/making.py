@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Bools
 from ..common.tally import Tally
 from ..gp.solvers.choice import Solver
+from ..maps.backing import Backing
 from ..maps.field_map import FieldMap
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
@@ -46,6 +47,9 @@ def extended(
             solution = replace(solution, posterior=posterior, solver="sparse")
         tail = slice(-outliers.CONTEXT, None)
         last = field_map.keyframes[tail].in_use(field_map.used[tail])
-        solution = live_update.extend(solution, last, keyframes[-count:].in_use(used), settings)
+        new = keyframes[-count:].in_use(used)
+        solution = live_update.extend(solution, last, new, settings)
+        if solution.backing is not None:
+            solution = replace(solution, backing=solution.backing.joined(Backing.of(new)))
     earlier = np.pad(field_map.used, [(0, 0), (0, used.shape[1] - field_map.used.shape[1])])
     return FieldMap(keyframes, np.vstack([earlier, used]), solution, settings, field_map.frame_id)

@@ -15,6 +15,7 @@ from ..refinement.loops import Loops
 from ..refinement.plan import Plan
 from ..refinement.self_calibration.result import SelfCalibration
 from ..refinement.spread import DriftSpread
+from .backing import Backing
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Solution:
     """For the report alone: convergence, and how refinement went."""
     loops: Loops | None = None
     self_calibration: SelfCalibration | None = None
+    backing: Backing | None = None
+    """None if the user has stated the whole model, which is then taken at its word."""
 
     @property
     def hyperparameters(self) -> Hyperparameters:
@@ -75,7 +78,7 @@ class Solution:
         return magnitude, np.einsum("nc,nck->nk", along, gradients.reshape(*along.shape, 3))
 
     def predict(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """The magnitude's mean and variance, and the share of its prior variance that is gone."""
+        """The magnitude's mean and variance, and the share of its detail that is known."""
         magnitude, variance, information, _, _ = self.predict_all(points)
         return magnitude, variance, information
 
@@ -92,10 +95,14 @@ class Solution:
         if self._spread or self.widening.shift_std or self.channel_widening.shift_std:
             gradients = self.posterior.slopes(points)[1].reshape(gradients.shape)
 
+        doubt = self.backing.doubt(points, magnitude, model) if self.backing else 0.0
+
         def towards(axis: Floats, widening: Widening) -> tuple[Floats, Floats]:
             own, at_first = (np.einsum("nc,ncd,nd->n", axis, m, axis) for m in (covariance, prior))
             slopes = np.einsum("nc,nck->nk", axis, gradients)
-            return self._widened(points, own, at_first, slopes, widening), 1 - own / at_first
+            information = 1 - (own + doubt) / (model.detail_share * at_first)
+            widened = self._widened(points, own, at_first, slopes, widening)
+            return widened + doubt, information.clip(0.0)
 
         variance, information = towards(along, self.widening)
         by_channel = [variance]

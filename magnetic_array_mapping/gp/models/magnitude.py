@@ -28,6 +28,7 @@ class MagnitudeModel:
 
     name: ClassVar[str] = "magnitude"
     shape: ClassVar[tuple[int, ...]] = ()
+    detail_share: ClassVar[float] = 1.0
     most_exact_readings: ClassVar[int] = 1500
     lasting: ClassVar[None] = None
 

@@ -38,6 +38,7 @@ class VectorModel:
 
     name: ClassVar[str] = "vector"
     shape: ClassVar[tuple[int, ...]] = (3,)
+    detail_share: ClassVar[float] = 0.6  # of a layer's, in waves under six length scales
     most_exact_readings: ClassVar[int] = 200
 
     @cached_property

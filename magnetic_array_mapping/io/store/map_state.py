@@ -17,6 +17,7 @@ from ...gp.solvers.choice import Solver, resolve
 from ...gp.validation import Widening
 from ...limits import MAX_COORDINATE
 from ...mapping.snapshot import Snapshot
+from ...maps.backing import Backing
 from ...maps.field_map import FieldMap
 from ...maps.solution import Corrections, Solution
 from ...poses.drift_rates import DriftRates
@@ -73,6 +74,7 @@ def pack(field_map: FieldMap) -> State:
             "plan": asdict(solution.plan),
             "widening": asdict(solution.widening),
             "channel_widening": asdict(solution.channel_widening),
+            "backing": solution.backing and asdict(solution.backing),
             "summary": solution.summary,
             "self_calibration": (found := solution.self_calibration) and found.to_header(),
         }
@@ -140,6 +142,7 @@ def _solution(stored: dict[str, Any], arrays: dict[str, Any]) -> Solution:
         dict(stored["summary"]),
         _loops(stored, arrays, len(evidence)),
         _self_calibration(stored.get("self_calibration"), arrays["used"].shape[1]),
+        (ranges := stored.get("backing")) and Backing(**{k: float(v) for k, v in ranges.items()}),
     )
 
 
