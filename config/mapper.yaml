@@ -133,3 +133,14 @@
     storage.autosave_period: 60.0
     # Replace a map in storage.directory that was not loaded.
     storage.overwrite: false
+
+    # --- Localizing in a saved map: only magnetic_localizer and `magmap localize` read these.
+    # Else storage.load, else storage.directory.
+    # localization.map: ~/maps/lab
+    # Travel between two corrections of the pose.
+    localization.step: 0.05
+    # How far the field may contradict the map before the robot counts as lost.
+    localization.patience: 3.0
+    # Publish the transform from the map to tf.odom_frame, and date it this far ahead.
+    localization.tf_broadcast: true
+    localization.transform_tolerance: 1.0

@@ -17,7 +17,7 @@ from .yaml_text import parse_yaml, read_yaml
 
 NODE_NAME = "magnetic_mapper"
 MAX_SECTIONS = 500
-PATH_SETTINGS = ("calibration_file", "pose.file", "storage.load")
+PATH_SETTINGS = ("calibration_file", "localization.map", "pose.file", "storage.load")
 
 _MARKER = "ros__parameters"
 OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")

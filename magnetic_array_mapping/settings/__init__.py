@@ -1,6 +1,7 @@
 """The settings: one table, with a file for each kind of group."""
 
 from .inputs import ArraySettings, CsvSettings, InputSettings, PoseSettings
+from .localization import LocalizationSettings
 from .loops import LoopSettings
 from .outputs import GridSettings, StorageSettings, TfSettings
 from .solving import (
@@ -22,6 +23,7 @@ __all__ = [
     "IterationSettings",
     "KernelSettings",
     "KeyframeSettings",
+    "LocalizationSettings",
     "LoopSettings",
     "PoseSettings",
     "Settings",

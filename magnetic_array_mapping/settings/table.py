@@ -13,6 +13,7 @@ from typing import Any
 
 from ..errors import MappingError
 from .inputs import ArraySettings, CsvSettings, InputSettings, PoseSettings
+from .localization import LocalizationSettings
 from .loops import LoopSettings
 from .outputs import GridSettings, StorageSettings, TfSettings
 from .solving import (
@@ -63,6 +64,7 @@ class Settings:
     input: InputSettings = InputSettings()
     csv: CsvSettings = CsvSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    localization: LocalizationSettings = LocalizationSettings()
     grid: GridSettings = GridSettings()
     tf: TfSettings = TfSettings()
     storage: StorageSettings = StorageSettings()
