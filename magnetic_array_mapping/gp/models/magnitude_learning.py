@@ -22,6 +22,9 @@ from ..solvers.linalg import inverse_root
 _PATCH_READINGS = 240  # eight such patches fix the length scale to a few percent
 _PATCH_RADIUS = 4.0  # length scales: readings further apart are all but independent
 _FIRST_NOISE, _FIRST_BIAS = 0.1, 0.02  # of the readings' spread, to start the climb from
+# Metres. A trend across the site gives a far longer guess, and patches of that size are too thin
+# to show the field's detail, which would then count as noise.
+_LONGEST_FIRST = 2.0
 # How far the length scale may end from its first guess, and the others from the readings' spread.
 _LOWEST = np.array([1 / 30, 1 / 30, 1e-3, 1e-4])
 _HIGHEST = np.array([30.0, 10.0, 3.0, 3.0])
@@ -44,9 +47,10 @@ def learn(
     is_free = np.array([value is None for value in given] + [with_biases])
     units = np.array([given[0] or learning.correlation_length(observations), *[spread] * 3])
     guesses = units * [1, 1, _FIRST_NOISE, _FIRST_BIAS * with_biases]
+    guesses[0] = min(guesses[0], _LONGEST_FIRST)
     values = np.array([g or guess for g, guess in zip((*given, None), guesses, strict=True)])
     bounds = units * [_LOWEST, _HIGHEST]
-    bounds[:, 0] = np.clip(bounds[:, 0], *_LENGTHS)
+    bounds[:, 0] = np.clip([_LOWEST[0] * values[0], bounds[1, 0]], *_LENGTHS)
     for _ in range(_MOST_PICKS if is_free.any() else 0):
         radius = _PATCH_RADIUS * values[0]
         patches = [

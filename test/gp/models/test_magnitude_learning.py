@@ -3,7 +3,9 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
+from magnetic_array_mapping.gp.models.magnitude import MagnitudeModel
 from magnetic_array_mapping.gp.models.magnitude_learning import _Patch, learn
+from magnetic_array_mapping.settings import KernelSettings
 from magnetic_array_mapping.simulation import paths
 
 from ..problems import observations_along
@@ -58,3 +60,20 @@ def test_the_likelihoods_gradient_agrees_with_finite_differences():
     ]
     gradient = patch.terms(values)[1]
     np.testing.assert_allclose(gradient, np.divide(differences, 2e-5), rtol=1e-5)
+
+
+def test_under_drift_one_sensors_disagreement_at_crossings_counts_as_noise():
+    path, rng = paths.square_laps(2.0, 4, 400), np.random.default_rng(0)
+    observations = observations_along(path, np.zeros((1, 3)), (0.0,) * 6, noise_std=0.05)
+    drifted = replace(observations, centres=paths.with_drift(path, rng, 0.03).positions)
+    variance = 0.03**2 * np.linspace(0.0, 32.0, len(path))
+    model = MagnitudeModel.learn(drifted, 0.0, KernelSettings(), variance).model
+    assert model.hyperparameters.noise_std > 0.15
+
+
+def test_a_trend_across_the_site_does_not_hide_the_fields_detail():
+    path = paths.lawnmower(30.0, 30.0, 1.0, 12_000)
+    observations = observations_along(path, np.zeros((1, 3)), (0.0,) * 6)
+    trend = 12 * np.sin(observations.points[..., 1] / 8)
+    kernel = learn(replace(observations, values=observations.values + trend))[0]
+    assert kernel.length_scale < 0.67 and kernel.noise_std < 0.25
