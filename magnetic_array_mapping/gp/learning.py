@@ -19,7 +19,8 @@ CLEAR_GAIN = 4.0
 """In log likelihood, for a term to count as real: chance gives that to one term in 400."""
 LEAST_SIGNAL = 1e-3  # microtesla, when all readings are equal
 
-_PATCHES = 8
+_PATCHES = 8  # spread along the path, so that no single room decides
+_GUESS_FRAMES, _GUESS_LAGS, _GUESS_BINS = 1000, 40, 60  # the first guess needs only a factor of two
 _FALLBACK_LENGTH = 0.5  # metres, when all readings were taken at one spot
 # One sensor cannot tell its noise from pose error, and the likelihood may find none at all. This
 # share of the pose error's effect is kept, or readings on flat field would count as exact.
@@ -92,17 +93,17 @@ def correlation_length(observations: Observations) -> float:
         return np.nanmean(observations.by_sensor()[frames], axis=1)
 
     count, centres = len(observations), observations.centres
-    firsts = np.unique(np.linspace(0, count - 1, 1000).astype(int))
+    firsts = np.unique(np.linspace(0, count - 1, _GUESS_FRAMES).astype(int))
     means = frame_means(firsts)
     distances, differences = [], []
-    for lag in np.unique(np.geomspace(1, max(1, count - 1), 40).astype(int)):
+    for lag in np.unique(np.geomspace(1, max(1, count - 1), _GUESS_LAGS).astype(int)):
         seconds = (firsts + lag) % count
         distances.append(np.linalg.norm(centres[seconds] - centres[firsts], axis=1))
         differences.append(((frame_means(seconds) - means) ** 2).sum(axis=1))
     distance, difference = np.concatenate(distances), np.concatenate(differences)
     order = np.argsort(distance, kind="stable")
     enough = 2 * (1 - np.exp(-0.5)) * means.var(axis=0).sum()
-    for group in np.array_split(order, min(60, len(order))):
+    for group in np.array_split(order, min(_GUESS_BINS, len(order))):
         if difference[group].mean() >= enough and distance[group].mean() > 1e-3:
             return float(min(distance[group].mean(), 100.0))
     return _FALLBACK_LENGTH

@@ -17,6 +17,7 @@ _LARGEST_ERROR = 0.9  # length scales: past it, frames settle on the wrong hill
 # The second-order term that Algorithm 1 leaves out, over the noise of a frame's mean reading.
 # Below this, linearising again gains nothing, and only fits the field's misfit to the kernel.
 _NEGLIGIBLE_CURVATURE = 0.25
+_WORSE_FRAMES = 0.9  # the quantile that decides: a poorly localised stretch counts, a glitch not
 
 Treatment = Literal["as_measured", "first_order", "refined", "cautious"]
 
@@ -61,7 +62,7 @@ class Plan:
         plan, scales = replace(self, bias_std=learned.bias_std), learned.model.hyperparameters
         covariances = _in_length_scales(observations, scales)
         frame_noise = scales.noise_std**2 / observations.arms.shape[1]
-        curvature = np.quantile(second_order_variance(observations, scales), 0.9)
+        curvature = np.quantile(second_order_variance(observations, scales), _WORSE_FRAMES)
         if curvature < _NEGLIGIBLE_CURVATURE**2 * frame_noise and not (plan.drift or plan.bias_std):
             return replace(plan, treatment="first_order")
         error = float(np.sqrt(np.median(np.linalg.eigvalsh(covariances)[:, -1])))

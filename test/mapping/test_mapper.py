@@ -8,7 +8,7 @@ import pytest
 from magnetic_array_mapping import Mapper, MappingError, Settings
 from magnetic_array_mapping.mapping import full_solve, mapper
 from magnetic_array_mapping.simulation import paths
-from magnetic_array_mapping.simulation.board import record
+from magnetic_array_mapping.simulation.board import board_offsets, record
 
 from ..small_maps import FIELD, SETTINGS, survey
 
@@ -159,3 +159,30 @@ def test_a_reading_that_a_live_update_rejects_is_counted():
     frames = recording("tiny")
     frames.readings[185, 3] = 400.0
     assert live(frames, SETTINGS)[1].report["dropped"]["readings"] == {"spike": 1}
+
+
+def error_of_latest_frames(reported, rate):
+    """After a full solve of most of three laps, and one live update."""
+    true = paths.square_laps(2.0, 3, len(reported))
+    frames = record(FIELD, true, np.random.default_rng(0), reported, 2 * board_offsets(3, 3))
+    pose = {"position_std": [0.0] * 3, "position_drift": rate, "heading_drift": 0.0}
+    changes = {"pose": pose, "refine_poses": True, "keyframe.distance": 0, "loops.close": False}
+    running = Mapper(SETTINGS.updated(changes))
+    running.add(part(frames, slice(0, -6)))
+    running.finish()
+    running.add(part(frames, slice(-6, None)))
+    errors = running.update().path.positions - true.positions
+    assert not running.is_settled
+    return np.linalg.norm(errors[-6:] - errors[-16:-6].mean(axis=0), axis=1).max()
+
+
+def test_new_odometry_carries_on_from_the_last_corrected_pose():
+    true = paths.square_laps(2.0, 3, 240)
+    creep = np.outer(np.linspace(0.0, 1.0, 240), [0.5, 0.5, 0.0])
+    assert error_of_latest_frames(replace(true, positions=true.positions + creep), 0.03) < 0.05
+
+
+def test_a_slip_between_two_updates_is_corrected():
+    true = paths.square_laps(2.0, 3, 240)
+    slip = np.outer(np.arange(240) >= 234, [0.06, 0.06, 0.0])
+    assert error_of_latest_frames(replace(true, positions=true.positions + slip), 0.03) < 0.04

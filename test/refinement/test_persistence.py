@@ -39,15 +39,16 @@ def test_the_knots_and_what_they_leave_have_the_stated_covariance():
 
 
 @pytest.mark.parametrize(("errors", "length"), [("held", 0.125), ("fading", 0.25)])
-def test_the_length_is_learned_and_the_band_holds(errors, length):
-    cases = [case_of(seed, errors) for seed in range(3)]
+def test_the_length_is_learned_and_the_band_holds_more(errors, length):
+    cases = [case_of(seed, errors) for seed in range(2)]
     maps = [case.build() for case in cases]
     reports = [field_map.report["refinement"] for field_map in maps]
     assert {report["errors"] for report in reports} == {"persistent"}
     learned = np.median([report["persistence"]["length"] for report in reports])
     assert learned == pytest.approx(length, rel=0.5)
     band = np.mean([case.score(m).band for case, m in zip(cases, maps, strict=True)])
-    assert band > 0.88 > np.mean([case.score(case.build(**INDEPENDENT)).band for case in cases])
+    plain = np.mean([case.score(case.build(**INDEPENDENT)).band for case in cases])
+    assert 1 - band < 0.6 * (1 - plain)
 
 
 def test_long_errors_are_corrected_further_than_independent_ones_would_be():

@@ -18,9 +18,11 @@ from ..solvers.sparse.cell import Space
 if TYPE_CHECKING:
     from .magnitude import MagnitudeModel
 
-_PATCHES, _PATCH_RADIUS, _PATCH_READINGS = 4, 4.0, 10_000
-_SHORTER, _MOST_STEPS = 0.9, 6
-_CLEAR_GAIN = 2.0  # in log likelihood
+_PATCHES, _PATCH_READINGS = 4, 10_000  # together they cost about one round of refinement
+_PATCH_RADIUS = 4.0  # length scales: readings further apart are all but independent
+_SHORTER = 0.9  # a step; a length scale that is off by less hardly changes the map
+_MOST_STEPS = 6  # down to about half, as each step makes the solver's work larger
+_CLEAR_GAIN = 2.0  # in log likelihood: chance gives that to one step in 40
 
 
 def best_length_scale(evidence: Evidence, model: MagnitudeModel) -> float:

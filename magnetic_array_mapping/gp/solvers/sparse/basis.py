@@ -15,6 +15,8 @@ import numpy as np
 from ....arrays import Floats
 from ...models.squared_exponential import bell
 
+_FLAT = 1e-7  # half-width below which an interval is a point, to the precision of the others
+_NODES_A_LENGTH, _SPARE_NODES = 3.5, 10  # more than the functions that the finest tolerance needs
 _NARROW = 3.0  # half-width up to which one node a function is enough
 _WIDTH_STEPS = 8  # an octave; widths are rounded up so that intervals share their eigenproblem
 
@@ -33,7 +35,7 @@ def _eigenfunctions(half_width: float, tolerance: float) -> tuple[Floats, Floats
         kept = np.flatnonzero(strengths > tolerance)[::-1]
         return nodes, (vectors[:, kept] / np.sqrt(values[kept])).T * root, strengths[kept]
 
-    generous = solve(math.ceil(7 * half_width) + 10)
+    generous = solve(math.ceil(_NODES_A_LENGTH * 2 * half_width) + _SPARE_NODES)
     return solve(len(generous[2]) + 1) if half_width <= _NARROW else generous
 
 
@@ -42,7 +44,7 @@ class AxisBasis:
 
     def __init__(self, low: float, high: float, tolerance: float) -> None:
         half_width = (high - low) / 2
-        if half_width < 1e-7:
+        if half_width < _FLAT:
             half_width = 0.0
         else:
             half_width = 2 ** (math.ceil(_WIDTH_STEPS * math.log2(half_width)) / _WIDTH_STEPS)

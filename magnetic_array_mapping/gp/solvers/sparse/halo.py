@@ -10,21 +10,27 @@ from scipy.spatial.distance import cdist
 
 from .cell import SIDE, Cell
 
-_WIDEST_GAP = 0.35  # length scales from a reading
-_PRECISE = 1e3  # a cell's signal-to-noise ratio
-_SAMPLED_CELLS = 64
-_PROBES = np.array(list(itertools.product(np.linspace(-0.6, 0.6, 5), repeat=2)))
+# Cells, at which the mean stays within 1% of signal_std of the exact solver's.
+_FILLED, _WITH_GAPS, _PRECISE_WITH_GAPS = 2, 3, 4
+_PRECISE = 1e3  # a cell's signal-to-noise ratio, above which its readings reach a cell further
+_WIDEST_GAP = 0.35  # length scales from a reading, within which the field counts as measured
+_FILLED_SHARE = 0.95  # of the probes; a few dropped frames leave the floor filled
+_SAMPLED_CELLS = 64  # keeps the test's cost the same on any size of map
+_PROBES = np.array(list(itertools.product(np.linspace(-0.6, 0.6, 5), repeat=2)))  # in a cell
 
 
 def halo_for(cells: Sequence[Cell]) -> int:
-    """Readings without gaps screen off what lies behind them. Precise ones with gaps reach far."""
-    is_sketch = cells[0].space.is_sketch
+    """Readings without gaps screen off what lies behind them. Precise ones with gaps reach far.
+
+    A sketch is only asked at the readings, where less will do.
+    """
     if has_no_gaps(cells):
-        halo = 1 if is_sketch else 2
-    elif is_sketch:
-        halo = 2
+        halo = _FILLED - cells[0].space.is_sketch
+    elif cells[0].space.is_sketch:
+        halo = _WITH_GAPS - 1
     else:
-        halo = 3 if np.median([cell.signal_to_noise for cell in cells]) < _PRECISE else 4
+        is_precise = np.median([cell.signal_to_noise for cell in cells]) >= _PRECISE
+        halo = _PRECISE_WITH_GAPS if is_precise else _WITH_GAPS
     return halo + _overhang(cells)
 
 
@@ -49,4 +55,4 @@ def has_no_gaps(cells: Sequence[Cell]) -> bool:
         cdist(SIDE * np.array(cell.key[:2]) + _PROBES, cell.points()[:, :2]).min(axis=1)
         for cell in inner[:: 1 + len(inner) // _SAMPLED_CELLS]
     ]
-    return bool(gaps) and bool(np.quantile(gaps, 0.95) < _WIDEST_GAP)
+    return bool(gaps) and bool(np.quantile(gaps, _FILLED_SHARE) < _WIDEST_GAP)

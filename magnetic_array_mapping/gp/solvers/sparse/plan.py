@@ -27,6 +27,10 @@ _CONDENSED = 0.4  # of a cell's readings, about this many are in its skeleton
 _KERNEL_ENTRY_COST = 300.0
 _CELL_COST = 6e6
 _WINDOW_COST = 3e7
+_CHEAP = 4 * _WINDOW_COST  # two windows' overhead would eat what cutting such a box saves
+_PASS_COST = 150.0  # for each entry of a band's front, to move it through memory
+_KEPT_PAIRS = 0.7  # of the products of y and z functions, the share that is strong enough to keep
+_X_RELUCTANCE = 0.5  # a weight window costs the same for each strip along x, so x is cut last
 
 
 @dataclass(frozen=True)
@@ -80,13 +84,13 @@ class Planner:
         low = np.maximum(keys.min(axis=0), box[0])
         high = np.minimum(keys.max(axis=0) + 1, box[1])
         spans = high - low
-        # A weight window costs the same for each strip along x, so x is cut last.
-        axis = int(np.argmax(spans * (0.5 if whole.kind is WeightWindow else 1.0, 1.0, 1.0)))
+        along_x = _X_RELUCTANCE if whole.kind is WeightWindow else 1.0
+        axis = int(np.argmax(spans * (along_x, 1.0, 1.0)))
         if is_too_long := spans.max() > _LONGEST:
             axis = axis if spans[axis] > _LONGEST else int(np.argmax(spans))
         elif spans[axis] <= max(_NARROWEST, 2 * self._halo) and whole.nbytes <= _WINDOW_BYTES:
             return [whole]
-        if spans[axis] <= _NARROWEST or whole.cost < 4 * _WINDOW_COST:
+        if spans[axis] <= _NARROWEST or whole.cost < _CHEAP:
             return [whole]
         below, above = box.copy(), box.copy()
         below[1, axis] = above[0, axis] = (low[axis] + high[axis]) // 2
@@ -120,7 +124,7 @@ class Planner:
         along, own = _axis_count(cell_extent[0], tolerance), _cross_count(cell_extent, tolerance)
         strips = float(np.ptp(self._keys[members, 0])) + 1
         front, done = width * (cell_extent[0] + 2 * reach) / spacing, width * SIDE / spacing
-        elimination = strips * front**2 * (done + 4 * along + 150) + front**3
+        elimination = strips * front**2 * (done + 4 * along + _PASS_COST) + front**3
         assembly = len(members) * (_CELL_COST + 2 * along**2 * own * width * (width + own))
         summaries = float(self._counts[members].sum()) * (along * own) ** 2 / 2
         return elimination + assembly + summaries, 8 * front * (strips * done + 4 * front)
@@ -138,4 +142,4 @@ def _axis_count(extent: float, tolerance: float) -> float:
 
 def _cross_count(extent: Floats, tolerance: float) -> float:
     y, z = _axis_count(extent[1], tolerance), _axis_count(extent[2], tolerance)
-    return max(y, z, 0.7 * y * z)
+    return max(y, z, _KEPT_PAIRS * y * z)

@@ -18,14 +18,18 @@ from .band import BandFactor
 from .basis import AxisBasis, BoxBasis, CrossBasis
 from .cell import SIDE, Cell
 
-_QUERY_TOLERANCE = 1e-12
+_QUERY_TOLERANCE = 1e-12  # of the prior variance, far below any posterior's
 _SLOPE_TOLERANCE = 1e-10  # at the readings, where slopes only shape the noise
 _SLOPE_PADDING = 0.01  # a basis over a flat set of points knows nothing of the slope off it
-_CHUNK_POINTS = 4096
+_CHUNK_POINTS = 4096  # keeps a chunk's features in the processor's cache
 
 
 def bump_geometry(tolerance: float) -> tuple[float, float]:
-    """The bumps' spacing and reach, at which they lose no more than the other bases do."""
+    """The bumps' spacing and reach, at which they lose no more than the other bases do.
+
+    A row of bumps ripples by exp(-pi^2 / 2 spacing^2), and one holds exp(-2 reach^2) of its weight
+    past its reach. The two offsets take back a margin that the tolerance already has.
+    """
     exponent = -math.log(tolerance)
     return math.pi / math.sqrt(2 * exponent - 10), math.sqrt(exponent / 2 - 2)
 

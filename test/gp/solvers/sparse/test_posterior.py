@@ -7,6 +7,7 @@ from magnetic_array_mapping.gp.evidence import Columns, Evidence
 from magnetic_array_mapping.gp.solvers.exact import ExactPosterior
 from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior, plan
 from magnetic_array_mapping.gp.solvers.sparse.data_window import DataWindow
+from magnetic_array_mapping.gp.solvers.sparse.halo import halo_for
 from magnetic_array_mapping.gp.solvers.sparse.weight_window import WeightWindow
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets
@@ -159,3 +160,13 @@ def test_the_halo_reaches_the_frames_of_an_array_that_is_many_cells_wide():
     observations = observations_along(path, boom, pose_std=(0.005,) * 3 + (0.0,) * 3)
     evidence = evidence_of(observations)
     assert_faithful(SparsePosterior.fit(evidence, MODEL), evidence, points_near(observations))
+
+
+@pytest.mark.parametrize(
+    ("lane", "noise_std", "halo"), [(0.25, 0.2, 2), (1.5, 3.0, 3), (1.5, 0.2, 4)]
+)
+def test_the_halo_is_widest_for_precise_readings_with_gaps(lane, noise_std, halo):
+    path = paths.lawnmower(6.0, 6.0, lane, round(300 / lane))
+    model = replace(MODEL, hyperparameters=replace(KERNEL, noise_std=noise_std))
+    evidence = evidence_of(observations_along(path, board_offsets(2, 2)), model)
+    assert halo_for(list(SparsePosterior.fit(evidence, model).cells.values())) == halo
