@@ -14,11 +14,14 @@ from magnetic_array_mapping.maps.field_map import FieldMap
 from magnetic_array_mapping.simulation import studies
 
 from ..common import ROOT, has_recordings, parser_for, silence_warnings
+from ..refinement.seeds import FIRST_SEED
 from . import figures, runs
 from .tables import table
 
-LINE_RUNS = 100
+LINE_RUNS, BOARD_RUNS, FLOOR_RUNS = 50, 16, 8
 CONVERGENCE_VARIANCES = (0.01, 0.5)
+FLOOR_BETAS = (0.01, 0.05, 0.2)
+MEASURES = ("rmse", "variance", "band")
 STUDIES = ("input_variance", "convergence", "array_length", "single_array", "board", "floor")
 
 
@@ -27,16 +30,15 @@ class Studies:
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
+        self._done: dict[str, dict[str, runs.Sweep]] = {}
 
     def input_variance(self) -> None:
-        run = partial(runs.over_input_variance, variances=studies.INPUT_VARIANCES)
-        sweep = self._sweep("input_variance", "Σx", LINE_RUNS, run)
-        sweeps = {"Simulated line, array length 0.5": sweep}
-        figures.draw_sweeps(sweeps, "input variance Σx", ["rmse"], self._image("input_variance"))
+        variances = sorted({*studies.INPUT_VARIANCES, *CONVERGENCE_VARIANCES})
+        run = partial(runs.over_input_variance, variances=variances)
+        sweeps = {"line, array length 0.5": self._sweep("input_variance", "Σx", LINE_RUNS, run)}
+        self._draw(sweeps, "input variance Σx", "input_variance")
 
     def convergence(self) -> None:
-        run = partial(runs.over_input_variance, variances=CONVERGENCE_VARIANCES)
-        self._sweep("convergence", "Σx", LINE_RUNS, run)
         figures.draw_convergence(CONVERGENCE_VARIANCES, self._image("convergence"))
 
     def array_length(self) -> None:
@@ -44,10 +46,8 @@ class Studies:
         for variance in (studies.ARRAY_LENGTH_VARIANCE, 0.01):  # the paper's numbers fit the second
             run = partial(runs.over_array_length, lengths=studies.ARRAY_LENGTHS, variance=variance)
             sweep = self._sweep(f"array_length_{variance:g}", "Length", LINE_RUNS, run)
-            sweeps[f"Simulated line, Σx = {variance:g}"] = sweep
-        figures.draw_sweeps(
-            sweeps, "array length", ["rmse", "variance"], self._image("array_length")
-        )
+            sweeps[f"line, Σx = {variance:g}"] = sweep
+        self._draw(sweeps, "array length", "array_length")
 
     def single_array(self) -> None:
         gaps = [runs.single_array_gaps(seed) for seed in self._seeds("single_array", LINE_RUNS)]
@@ -58,26 +58,35 @@ class Studies:
         figures.draw_single_array(self._image("single_array"))
 
     def board(self) -> None:
-        self._squares("board", "Simulated board, paper's hyperparameters", None)
+        self._squares("board", "board", BOARD_RUNS, studies.BETAS, None)
         figures.draw_board_maps(self._image("board_maps"))
 
     def floor(self) -> None:
         if has_recordings(self._arguments.data):
             floor = runs.fitted_floor(self._arguments.data)
             print(f"The field fitted to the floor recordings has {floor.hyperparameters}.\n")
-            self._squares("floor", "Simulated board, field fitted to a real floor", floor)
+            self._squares("floor", "board over a real floor", FLOOR_RUNS, FLOOR_BETAS, floor)
 
-    def _squares(self, name: str, title: str, floor: FieldMap | None) -> None:
-        sweeps = {
-            f"{title}, {side:g} m square": self._sweep(
-                f"{name}_{side:g}m",
-                "β",
-                studies.SUBSETS,
-                lambda seeds, side=side: runs.over_beta(seeds, studies.BETAS, side, floor),
+    def refinement(self) -> None:
+        """One figure for all the studies that were run."""
+        if self._done:
+            figures.draw_refinement(self._done, self._arguments.images / "refinement_studies.png")
+
+    def _squares(
+        self, name: str, title: str, count: int, betas: Sequence[float], floor: FieldMap | None
+    ) -> None:
+        sweeps = {}
+        for side in studies.BOARD_KERNELS:
+            run = partial(runs.over_beta, betas=betas, side=side, floor=floor)
+            sweeps[f"{title}, {side:g} m square"] = self._sweep(
+                f"{name}_{side:g}m", "β", count, run
             )
-            for side in studies.BOARD_KERNELS
-        }
-        figures.draw_sweeps(sweeps, "β (m²)", ["rmse", "variance"], self._image(name))
+        self._draw(sweeps, "position variance β (m²)", name)
+
+    def _draw(self, sweeps: dict[str, runs.Sweep], variable: str, name: str) -> None:
+        self._done.setdefault(variable, {}).update(sweeps)
+        titled = {f"Simulated {title}": sweep for title, sweep in sweeps.items()}
+        figures.draw_sweeps(titled, variable, MEASURES, self._image(name))
 
     def _sweep(
         self, name: str, variable: str, count: int, run: Callable[[Iterator[int]], runs.Sweep]
@@ -94,7 +103,7 @@ class Studies:
         for seed in range(count):
             if seed % 10 == 0:
                 print(f"{name}: run {seed + 1} of {count}", file=sys.stderr)
-            yield seed
+            yield FIRST_SEED + seed
 
     def _image(self, name: str) -> Path:
         return self._arguments.images / f"paper_{name}.png"
@@ -102,7 +111,7 @@ class Studies:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = parser_for("paper_studies", __doc__, STUDIES)
-    parser.add_argument("--runs", type=int, help="runs a study, in place of the paper's counts")
+    parser.add_argument("--runs", type=int, help="runs a study, in place of each one's own count")
     parser.add_argument("--resume", action="store_true", help="keep the results that are stored")
     parser.add_argument("--results", type=Path, default=ROOT / "build" / "paper_studies")
     arguments = parser.parse_args(argv)
@@ -112,8 +121,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     print("RMSE is over σf. Difference is Algorithm 1 minus NIGP. Pairs are NIGP / Algorithm 1.\n")
     with threadpool_limits(1):
-        for name in arguments.only:
-            getattr(Studies(arguments), name)()
+        done = Studies(arguments)
+        for name in (*arguments.only, "refinement"):
+            getattr(done, name)()
 
 
 if __name__ == "__main__":

@@ -15,31 +15,61 @@ from magnetic_array_mapping.simulation import studies
 from magnetic_array_mapping.survey.readings import sensor_positions
 
 from ..common import save_figure
+from ..refinement.seeds import standard_error
 from .runs import METHODS, Sweep
 
 COLOURS = {"gp": "tab:green", "nigp": "tab:blue", "array_nigp": "tab:orange"}
-_LABELS = {"rmse": "RMSE / σf", "variance": "mean variance / σf²"}
+_LABELS = {
+    "rmse": "RMSE / σf",
+    "variance": "mean variance / σf²",
+    "band": "share inside the 95% band",
+}
 _ITERATIONS = 30
 
 
 def draw_sweeps(
     sweeps: Mapping[str, Sweep], variable: str, measures: Sequence[str], file: Path
 ) -> None:
-    """A row for each sweep: the mean over the seeds, and one standard deviation about it."""
-    figure = Figure(figsize=(5 * len(measures), 3.2 * len(sweeps)), constrained_layout=True)
+    """A row for each sweep: the mean over the seeds, and two standard errors about it."""
+    figure = Figure(figsize=(4.2 * len(measures), 3 * len(sweeps)), constrained_layout=True)
     panels = figure.subplots(len(sweeps), len(measures), squeeze=False)
     for row, (title, sweep) in zip(panels, sweeps.items(), strict=True):
         for axes, measure in zip(row, measures, strict=True):
             for method, name in METHODS.items():
-                results, colour = sweep.of(method, measure), COLOURS[method]
-                mean, std = results.mean(axis=0), results.std(axis=0)
-                axes.plot(sweep.values, mean, ".-", color=colour, label=name)
-                if method != "gp":
-                    axes.fill_between(sweep.values, mean - std, mean + std, fc=colour, alpha=0.2)
+                _draw_mean(axes, sweep.values, sweep.of(method, measure), COLOURS[method], name)
             axes.set(xlabel=variable, ylabel=_LABELS[measure])
-            axes.set_title(title, size=10)
+        row[0].set_title(title, size=10, loc="left")
     panels[0, 0].legend()
     save_figure(figure, file)
+
+
+def draw_refinement(panels: Mapping[str, Mapping[str, Sweep]], file: Path) -> None:
+    """A column for each variable: refinement's error over the better paper method's; its band."""
+    figure = Figure(figsize=(4 * len(panels), 5.6), constrained_layout=True)
+    figure.suptitle("Refinement in the paper's simulated studies. Crosses: it mostly fell back.")
+    grid = figure.subplots(2, len(panels), sharex="col", sharey="row", squeeze=False)
+    for (top, bottom), (variable, sweeps) in zip(grid.T, panels.items(), strict=True):
+        for index, (name, sweep) in enumerate(sweeps.items()):
+            better = np.minimum(*(sweep.of(m, "rmse").mean(axis=0) for m in ("nigp", "array_nigp")))
+            fell_back = sweep.of("refined", "refined").mean(axis=0) < 0.5
+            ratios = sweep.of("refined", "rmse") / better
+            for axes, results in ((top, ratios), (bottom, sweep.of("refined", "band"))):
+                _draw_mean(axes, sweep.values, results, f"C{index}", name)
+                marked = sweep.values[fell_back], results.mean(axis=0)[fell_back]
+                axes.plot(*marked, "x", color=f"C{index}", markersize=9)
+        top.axhline(1.0, color="0.4", linewidth=0.8)
+        top.legend(loc="lower right", fontsize=8)
+        bottom.axhspan(0.90, 0.98, color="0.9", zorder=0)
+        bottom.set(xlabel=variable)
+    grid[0, 0].set(ylabel="RMSE over the better of\nNIGP and Algorithm 1", ylim=(0, 1.2))
+    grid[1, 0].set(ylabel="share inside the 95% band", ylim=(0.5, 1.0))
+    save_figure(figure, file)
+
+
+def _draw_mean(axes: Axes, values: np.ndarray, results: np.ndarray, colour: str, name: str) -> None:
+    mean, reach = results.mean(axis=0), 2 * standard_error(results)
+    axes.plot(values, mean, ".-", color=colour, label=name)
+    axes.fill_between(values, mean - reach, mean + reach, fc=colour, alpha=0.2)
 
 
 def draw_convergence(variances: Sequence[float], file: Path) -> None:

@@ -16,7 +16,8 @@ from magnetic_array_mapping.simulation import studies
 from magnetic_array_mapping.simulation.studies import Case
 
 METHODS = {"gp": "GP", "nigp": "NIGP", "array_nigp": "Algorithm 1"}
-MEASURES = ("rmse", "band", "variance", "rounds", "converged")
+COMPARED = METHODS | {"refined": "Refined"}
+MEASURES = ("rmse", "band", "variance", "rounds", "converged", "refined")
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Sweep:
 
     def of(self, method: str, measure: str) -> Floats:
         """(seeds, values)"""
-        return self.results[:, :, list(METHODS).index(method), MEASURES.index(measure)]
+        return self.results[:, :, list(COMPARED).index(method), MEASURES.index(measure)]
 
     def save(self, file: Path) -> None:
         np.savez(file, values=self.values, results=self.results)
@@ -60,7 +61,11 @@ def over_beta(
     def cases(seed: int) -> list[Case]:
         noisy = [studies.board_case(seed, side, beta, floor) for beta in betas]
         points, truth = noisy[0].reference()  # a seed has the same readings at every beta
-        return [replace(case, points=points, truth=truth) for case in noisy]
+        quicker = {"solver": "sparse"}
+        return [
+            replace(case, points=points, truth=truth, settings=case.settings.updated(quicker))
+            for case in noisy
+        ]
 
     return _sweep(seeds, betas, cases)
 
@@ -68,15 +73,16 @@ def over_beta(
 def _sweep(
     seeds: Iterable[int], values: Sequence[float], cases: Callable[[int], list[Case]]
 ) -> Sweep:
-    results = [[[_measure(case, m) for m in METHODS] for case in cases(seed)] for seed in seeds]
+    results = [[[_measure(case, m) for m in COMPARED] for case in cases(seed)] for seed in seeds]
     return Sweep(np.array(values), np.array(results))
 
 
 def _measure(case: Case, method: str) -> list[float]:
-    field_map = case.build(method=method)
+    field_map = case.build(refine_poses=True) if method == "refined" else case.build(method=method)
     score, report = case.score(field_map), field_map.report
     std = field_map.hyperparameters.signal_std
-    return [score.rmse / std, score.band, score.variance / std**2, *map(report.get, MEASURES[3:])]
+    solving = report["rounds"], report["converged"], field_map.refined
+    return [score.rmse / std, score.band, score.variance / std**2, *solving]
 
 
 def single_array_gaps(seed: int) -> dict[str, float]:

@@ -5,29 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from ..common import markdown
-from .runs import METHODS, Sweep
+from ..refinement.seeds import with_error
+from .runs import COMPARED, Sweep
 
 
 def table(sweep: Sweep, variable: str) -> str:
-    """Means over the seeds. The paired difference, with its standard error, decides the order."""
-    difference = sweep.of("array_nigp", "rmse") - sweep.of("nigp", "rmse")
-    errors = difference.std(axis=0, ddof=1) / np.sqrt(len(difference))
+    """Means over the seeds, with standard errors. The paired difference decides the order."""
     columns = {variable: [f"{value:g}" for value in sweep.values]}
-    for method, name in METHODS.items():
-        columns[f"RMSE, {name}"] = [f"{mean:.3f}" for mean in sweep.of(method, "rmse").mean(axis=0)]
-    columns["Difference"] = [
-        f"{mean:+.3f} ± {error:.3f}"
-        for mean, error in zip(difference.mean(axis=0), errors, strict=True)
-    ]
-    for title, measure, average, style in [
-        ("Variance", "variance", np.mean, "#.3g"),
-        ("Band", "band", np.mean, ".2f"),
-        ("Converged", "converged", np.mean, ".0%"),
-        ("Median rounds", "rounds", np.median, "g"),
+    for method, name in COMPARED.items():
+        columns[f"RMSE, {name}"] = list(map(with_error, sweep.of(method, "rmse").T))
+    difference = sweep.of("array_nigp", "rmse") - sweep.of("nigp", "rmse")
+    columns["Difference"] = list(map(with_error, difference.T))
+    columns["Band, refined"] = list(map(with_error, sweep.of("refined", "band").T))
+    columns["Fell back"] = [f"{1 - share:.0%}" for share in sweep.of("refined", "refined").mean(0)]
+    for title, measure, describe in [
+        ("Variance", "variance", lambda seeds: with_error(seeds, 4)),
+        ("Band", "band", lambda seeds: with_error(seeds, 2)),
+        ("Converged", "converged", lambda seeds: f"{seeds.mean():.0%}"),
+        ("Median rounds", "rounds", lambda seeds: f"{np.median(seeds):g}"),
     ]:
-        pairs = zip(
-            *(average(sweep.of(method, measure), axis=0) for method in ("nigp", "array_nigp")),
-            strict=True,
-        )
-        columns[title] = [f"{nigp:{style}} / {array:{style}}" for nigp, array in pairs]
+        pairs = zip(sweep.of("nigp", measure).T, sweep.of("array_nigp", measure).T, strict=True)
+        columns[title] = [" / ".join(map(describe, pair)) for pair in pairs]
     return markdown(list(columns), zip(*columns.values(), strict=True))

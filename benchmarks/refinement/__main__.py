@@ -1,11 +1,12 @@
 """Measure what pose refinement gains and costs, and how much the 95% band holds."""
 
 from ..common import parser_for, run_parts
-from . import picture, real, simulated
+from . import localiser, picture, real, simulated
 
 PARTS = {
     "board": simulated.board,
-    "studies": simulated.paper_settings,
+    "line": simulated.line,
+    "localiser": localiser.run,
     "cost": simulated.cost,
     "bands": real.bands,
     "lag": real.lag,

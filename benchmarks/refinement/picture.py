@@ -14,17 +14,18 @@ from magnetic_array_mapping.simulation.board import record
 from magnetic_array_mapping.simulation.fields import DipoleField
 
 from ..common import save_figure
+from .seeds import FIRST_SEED
 
 _WIDTH, _HEIGHT, _POSITION_STD = 4.0, 3.0, (0.1, 0.1, 0.0)
 _MAPS = {
     "GP": {"method": "gp", "refine_poses": False},
     "Algorithm 1": {"refine_poses": False},
-    "Refined": {"refine_poses": True},
+    "Refined": {"model": "magnitude"},
 }
 
 
 def draw(arguments: argparse.Namespace) -> None:
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(FIRST_SEED)
     field = DipoleField.under_floor(rng, (-1.0, -1.0), (_WIDTH + 1, _HEIGHT + 1))
     path = paths.lawnmower(_WIDTH, _HEIGHT, 0.5, 400)
     frames = record(field, path, rng, paths.with_independent_errors(path, rng, _POSITION_STD))

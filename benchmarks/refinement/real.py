@@ -15,14 +15,14 @@ from magnetic_array_mapping.io.inputs import read_inputs
 from magnetic_array_mapping.simulation import paths
 
 from ..common import has_recordings, print_table
-from .seeds import over_seeds
+from .seeds import over_seeds, with_error
 
 SPLITS = {
     "floor 1, 2 → 3": (["floor/run1.csv", "floor/run2.csv"], "floor/run3.csv"),
     "floor 1, 2, 3 → 4": (["floor/run1.csv", "floor/run2.csv", "floor/run3.csv"], "floor/run4.csv"),
     "building": (["building/train.csv"], "building/test.csv"),
 }
-_SEEDS = 20
+_SEEDS = 4
 
 
 def bands(arguments: argparse.Namespace) -> None:
@@ -73,14 +73,12 @@ def floor_drift(arguments: argparse.Namespace) -> None:
     if not has_recordings(arguments.data):
         return
     rows = []
-    for rate in (0.01, 0.03, 0.06):
+    for rate in (0.01, 0.06):
         results = over_seeds(partial(_drifting, arguments.data, rate), arguments.seeds or _SEEDS)
-        paper, paper_band, paper_path, rmse, band, path = results.mean(axis=0)
-        rows.append([
-            f"{rate:g}", f"{paper:.2f} ({paper_band:.2f})", f"{rmse:.2f} ({band:.2f})",
-            f"{paper_path:.3f} → {path:.3f}",
-        ])  # fmt: skip
-    print_table(["Drift (m/√m)", "Algorithm 1", "Refined", "Path error (m)"], rows)
+        rows.append([f"{rate:g}", *map(with_error, results.T, (2, 2, 3, 2, 2, 3))])
+    measures = ("RMSE", "band", "path error (m)")
+    header = [f"{name}, {measure}" for name in ("Algorithm 1", "Refined") for measure in measures]
+    print_table(["Drift (m/√m)", *header], rows)
 
 
 def _drifting(data: Path, rate: float, seed: int) -> list[float]:
@@ -99,7 +97,8 @@ def _drifting(data: Path, rate: float, seed: int) -> list[float]:
     results = []
     for refine in (False, True):
         pose = {"position_drift": rate, "heading_drift": 0.0}
-        mapper = magmap.Mapper(magmap.Settings().updated({"refine_poses": refine, "pose": pose}))
+        changes = {"model": "magnitude", "refine_poses": refine, "pose": pose}
+        mapper = magmap.Mapper(magmap.Settings().updated(changes))
         for frames in recordings:
             mapper.add(frames)
         field_map = mapper.finish()

@@ -65,4 +65,5 @@ def test_the_command_prints_tables_and_draws_figures(tmp_path, capsys):
     assert {path.name for path in tmp_path.glob("*.png")} == {
         "paper_input_variance.png",
         "paper_single_array.png",
+        "refinement_studies.png",
     }
