@@ -88,15 +88,21 @@ class Observer:
     def _status(self, message: Any, arrival: float) -> None:
         status = self.status = {entry.key: entry.value for entry in message.status[0].values}
         self.has_error |= message.status[0].level == DiagnosticStatus.ERROR
-        pages = int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1])
+        pages = sum(int(fields[21]) for fields in self._statistics())
         memory = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
         self.samples.append(
             (arrival, float(status["solver_lag"]), memory, int(status["keyframes"]))
         )
 
     def cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        ticks = sum(int(fields[11]) + int(fields[12]) for fields in self._statistics())
+        return ticks / os.sysconf("SC_CLK_TCK")
+
+    def _statistics(self) -> list[list[str]]:
+        """Of the node, and of the process that runs its full solves."""
+        own = self._process.pid
+        pids = [own, *Path(f"/proc/{own}/task/{own}/children").read_text().split()]
+        return [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids]
 
 
 def route(seconds: float) -> tuple[paths.Path, float, float]:
@@ -162,6 +168,7 @@ def measure(seconds: float, folder: Path, assignments: list[str]) -> list[Row]:
     received, saved = int(observer.status["frames_received"]), load_map(folder)
     return [
         ("Frames sent", f"{RATE} Hz", f"{len(path):,} at {len(path) / elapsed:.1f} Hz"),
+        ("Model at the end", "vector", observer.status["model"]),
         ("Frames received", "at least 99.9%", f"{100 * received / len(path):.3f}%"),
         ("Frames posed", "", f"{100 * int(observer.status['frames_posed']) / len(path):.3f}%"),
         (
@@ -181,7 +188,7 @@ def measure(seconds: float, folder: Path, assignments: list[str]) -> list[Row]:
             "",
             ", ".join(f"{keyframes[row]:.0f}" for row in (half, quarter, -1)),
         ),
-        ("The node's share of one core", "", f"{100 * cpu / elapsed:.0f}%"),
+        ("The node's share of one core, with its full solves", "", f"{100 * cpu / elapsed:.0f}%"),
         ("Ctrl-C once", "clean exit, map saved", f"{ending}, {len(saved.keyframes):,} keyframes"),
     ]
 
@@ -221,6 +228,7 @@ def measure_endings(scratch: Path, assignments: list[str]) -> list[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10.0, help="length of the drive")
+    parser.add_argument("--no-endings", action="store_true", help="leave out the short drives")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])  # the node inherits it
@@ -230,7 +238,8 @@ def main() -> None:
     rclpy.init(args=[])
     with tempfile.TemporaryDirectory() as scratch:
         rows = measure(60 * arguments.minutes, Path(scratch) / "map", arguments.set)
-        rows += measure_endings(Path(scratch), arguments.set)
+        if not arguments.no_endings:
+            rows += measure_endings(Path(scratch), arguments.set)
     rclpy.try_shutdown()
     print(f"Simulated 30-sensor board at {SPEED:g} m/s for {arguments.minutes:g} minutes.\n")
     for row in [("What", "Target", "Measured"), ("---",) * 3, *rows]:

@@ -34,7 +34,8 @@ def automatic_range(
         return prior_mean - 2 * prior_std, prior_mean + 2 * prior_std
     values = surveyed if len(surveyed) else known
     # A few strong peaks would wash out the rest.
-    low, high = _widened(*np.percentile(values, [2, 98]), 0.5, values)
+    low, high = np.percentile(values, [2, 98])
+    low, high = _widened(low, high, 0.5, values)
     low, high = _widened(low, high, _BETWEEN_LANES, known)
     padding = max(0.0, 1e-3 * prior_std - (high - low)) / 2  # a constant field needs a scale too
     return float(low - padding), float(high + padding)

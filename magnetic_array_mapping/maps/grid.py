@@ -7,17 +7,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Bools, Floats
 from ..settings import GridSettings
 from .colour_scale import automatic_range, on_floor, sampled_sensors
 from .field_map import FieldMap
 from .grid_layout import Layout
+from .lattice import interpolated
 
 UNKNOWN, LOWEST, HIGHEST = -1, 1, 98  # RViz draws 0, 99 and 100 outside its heat scale
 MARGIN = 3.0  # length scales around the readings
 _CHUNK = 2**18  # cells predicted at once
+_LATTICE = 0.25  # length scales between the cells that are predicted, where the rest may follow
 COMPONENTS = ("bx", "by", "bz")
 
 
@@ -99,7 +101,8 @@ class GridSampler:
         """`last` is a map with its grid, sampled elsewhere with the same settings."""
         self._settings, self._last = settings, last
 
-    def sample(self, field_map: FieldMap) -> Grid:
+    def sample(self, field_map: FieldMap, is_passing: bool = False) -> Grid:
+        """A map that `is_passing`, as any that extends the last one is, may be interpolated."""
         earlier_map, earlier = self._last or (None, None)
         if earlier is not None and field_map is earlier_map:
             return earlier
@@ -115,7 +118,8 @@ class GridSampler:
             and (boxes := field_map.changed_boxes(earlier_map)) is not None
         ):
             slices.reuse(earlier, boxes)
-        self._last = field_map, slices.predict(field_map.is_near)[0]
+            is_passing = True
+        self._last = field_map, slices.predict(field_map.is_near, is_passing)[0]
         return self._last[1]
 
 
@@ -138,6 +142,7 @@ class _Slices:
         length = field_map.hyperparameters.length_scale
         low, high = field_map.bounds[:, :2] + MARGIN * length * np.array([[-1.0], [1.0]])
         self.layout = Layout.covering(low, high, settings)
+        self._ask: Callable[[ArrayLike], Sequence[Floats]]
         self._ask = field_map.vector_layers if field_map.has_vectors else field_map.layers
         # To the side, because a vector map's prior variance depends on the height.
         far_away = [np.r_[high + 100 * length, field_map.typical_height]]
@@ -158,14 +163,20 @@ class _Slices:
             layer[0][new] = values[old]
             layer[self._stale] = prior
 
-    def predict(self, is_near: Callable[[Floats], Bools]) -> list[Grid]:
+    def predict(self, is_near: Callable[[Floats], Bools], interpolate: bool = False) -> list[Grid]:
+        stride = int(_LATTICE * self._map.hyperparameters.length_scale / self.layout.resolution)
         cells = np.flatnonzero(self._stale)
         for start in range(0, len(cells), _CHUNK):
             level, row, column = np.unravel_index(cells[start : start + _CHUNK], self._stale.shape)
             points = self.layout.centres(row, column, self._heights[level])
             if (near := is_near(points)).any():
-                for layer, values in zip(self._layers, self._ask(points[near]), strict=True):
-                    layer[level[near], row[near], column[near]] = values
+                at = level[near], row[near], column[near]
+                if interpolate and stride > 1:
+                    answers = interpolated(self._ask, self.layout, *at[1:], points[0, 2], stride)
+                else:
+                    answers = list(self._ask(points[near]))
+                for layer, values in zip(self._layers, answers, strict=True):
+                    layer[at] = values
         sensors = sampled_sensors(self._map)
         return [self._grid(level, sensors) for level in range(len(self._heights))]
 

@@ -139,3 +139,17 @@ def test_arrows_point_along_the_horizontal_field_less_its_mean():
     np.testing.assert_allclose(drawn[is_inside], truth[is_inside], atol=0.5)
     assert len(arrows_of(grid, 0.2, 30).points) <= 36
     assert arrows_of(GridSampler(COARSE).sample(corner_map()), 0.2, 1000) is None
+
+
+def test_a_passing_map_is_interpolated_from_fewer_cells(monkeypatch):
+    asked, layers = [], FieldMap.vector_layers
+    monkeypatch.setattr(
+        FieldMap, "vector_layers", lambda m, p: asked.append(len(p)) or layers(m, p)
+    )
+    exact, rough = (GridSampler(GridSettings()).sample(vector_map(), p) for p in (False, True))
+    assert asked[-1] < 0.3 * asked[1]
+    spread = vector_map().hyperparameters.signal_std
+    np.testing.assert_allclose(rough.mean, exact.mean, atol=0.01 * spread)
+    np.testing.assert_allclose(rough.components.mean, exact.components.mean, atol=0.01 * spread)
+    assert np.quantile(np.abs(np.log(rough.variance / exact.variance)), 0.99) < 0.1
+    assert np.mean(rough.known != exact.known) < 0.01

@@ -1,13 +1,11 @@
 """Full solves beside the live map, which goes on following the robot meanwhile.
 
-A helper process solves the keyframes as they were. A thread waits for it, and adds those that
-have come since. The worker then only has to swap the maps.
+A helper process solves the keyframes as they were, and then adds those that have come since. A
+thread waits for it, so that the worker only has to swap the maps.
 """
 
 from __future__ import annotations
 
-import math
-import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,13 +17,12 @@ from ...mapping.mapper import Mapper
 from ...maps.field_map import FieldMap
 from ...maps.grid import GridSampler
 from ...settings import GridSettings
+from ...survey.keyframes import Keyframes
 from .helper_process import HelperProcess
 from .schedule import LONGEST_RETRY
-from .solve_job import DeferredTally, SolveJob
+from .solve_job import STEP, DeferredTally, SolveJob
 
 _LOOK_KEYFRAMES, _LOOK_GROWTH = 40, 0.02  # between two looks for loops, each of which sends all
-_CATCH_UP_KEYFRAMES = 100  # a step: a second or so, which is also how long a stop may take
-_NEAR_ENOUGH = 15  # keyframes, which the worker adds in the time of one update
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,6 @@ class Background:
         self._thread = ThreadPoolExecutor(1, "full_solve")
         self._process: HelperProcess | None = None
         self._running: Future[_Result | None] | None = None
-        self._is_cancelled = threading.Event()
         self._live: FieldMap | None = None
         self._revision, self._grid = 0, GridSettings()
         self._is_asked = False
@@ -61,7 +57,8 @@ class Background:
     def follow(self, live: FieldMap, grid: GridSettings) -> None:
         """Take note of the latest live map, and start on it if there is a reason."""
         self._live, mapper = live, self._mapper
-        self._is_asked &= not mapper.is_settled
+        if mapper.is_settled:
+            self._is_asked, self._looked_at = False, mapper.keyframe_count
         if self._running or mapper.unsolved_count or time.monotonic() < self._retry_time:
             return
         is_due, count = self._is_asked or mapper.is_outgrown, len(live.keyframes)
@@ -73,8 +70,7 @@ class Background:
         if self._process is None or not self._process.is_alive:
             self._process = HelperProcess()
         job = SolveJob.of(live, grid, None if is_due else self._watch)
-        self._is_cancelled = threading.Event()
-        self._running = self._thread.submit(self._run, self._process, job, self._is_cancelled)
+        self._running = self._thread.submit(self._run, self._process, job)
 
     def hand_over(self, grid: GridSettings) -> GridSampler | None:
         """Once it `is_done`: give the mapper the new map, if any, or raise what went wrong."""
@@ -92,32 +88,26 @@ class Background:
         return result.sampler if grid == self._grid else GridSampler(grid)
 
     def cancel(self) -> None:
-        self._is_cancelled.set()
         self._running = None
         if self._process is not None:
             self._process.stop()
 
-    def _run(
-        self, process: HelperProcess, job: SolveJob, is_cancelled: threading.Event
-    ) -> _Result | None:
-        solved, watch = process.run(job)
+    def _run(self, process: HelperProcess, job: SolveJob) -> _Result | None:
+        solved, watch = process.run(job, self._latest)
         self._watch = watch or self._watch
-        if solved is None or is_cancelled.is_set():
+        if solved is None:
             return None
         field_map, tally = unpack(*solved.state), DeferredTally()
         tally.notes += solved.notes
-        count, sampler = len(field_map.keyframes), GridSampler(job.grid, (field_map, solved.grid))
-        behind = math.inf
-        while self._live is not None:
-            keyframes, known = self._live.keyframes, len(field_map.keyframes)
-            # Against a robot that is quicker than this thread, the worker must stop and help.
-            if not _NEAR_ENOUGH < len(keyframes) - known < behind:
-                break
-            behind = len(keyframes) - known
-            for stop in range(known, len(keyframes), _CATCH_UP_KEYFRAMES):
-                if is_cancelled.is_set():
-                    return None
-                part = keyframes[: stop + _CATCH_UP_KEYFRAMES]
-                field_map = making.extended(field_map, part, job.live.settings, tally)
+        sampler, keyframes = GridSampler(job.grid, (field_map, solved.grid)), self._latest()
+        # An unpacked map must first solve its surroundings, and the worker should not wait for it.
+        if len(keyframes) > (known := len(field_map.keyframes)):
+            field_map = making.extended(
+                field_map, keyframes[: known + STEP], job.live.settings, tally
+            )
             sampler.sample(field_map)
-        return _Result(field_map, count, sampler, tally)
+        return _Result(field_map, len(job.live.keyframes), sampler, tally)
+
+    def _latest(self) -> Keyframes:
+        assert self._live is not None
+        return self._live.keyframes

@@ -13,11 +13,13 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import IO, Any, TypeVar
 
 from ...errors import MappingError
 
 Result = TypeVar("Result")
+News = TypeVar("News")
 
 _NICENESS = 5  # the live map and the robot's own programs come first
 _ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -39,14 +41,14 @@ class HelperProcess:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, job: Callable[[], Result]) -> Result:
-        """The job and its result must be picklable. What it raises is raised here."""
+    def run(self, job: Callable[[Callable[[], News]], Result], news: Callable[[], News]) -> Result:
+        """`job(news)`, with `news` called here whenever the job asks. All must be picklable."""
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         try:
-            pickle.dump(job, requests, pickle.HIGHEST_PROTOCOL)
-            requests.flush()
-            result, error = pickle.load(answers)
+            _send(job, requests)
+            while (answer := pickle.load(answers)) is None:
+                _send(news(), requests)
         except (OSError, EOFError, pickle.UnpicklingError):
             self.stop()
             for pipe in (requests, answers):
@@ -56,6 +58,7 @@ class HelperProcess:
                 f"Its process ended with status {self._process.returncode}. If memory ran out, "
                 "raise keyframe.distance or map the site in parts."
             ) from None
+        result, error = answer
         if error is not None:
             raise error
         return result
@@ -65,25 +68,35 @@ class HelperProcess:
         self._process.wait()
 
 
+def _send(message: Any, pipe: IO[bytes]) -> None:
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+    pipe.flush()
+
+
 def _serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not land among the answers
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     logging.disable()  # the node logs what it takes over
-    jobs: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
-        finally:
+                requests.put(pickle.load(sys.stdin.buffer))
+        except (EOFError, pickle.UnpicklingError):
             os._exit(0)  # the node is gone, so also in the middle of a job
+        finally:
+            os._exit(1)
+
+    def news() -> Any:
+        _send(None, answers)
+        return requests.get()
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        pickle.dump(_outcome(jobs.get()), answers, pickle.HIGHEST_PROTOCOL)
-        answers.flush()
+        _send(_outcome(partial(requests.get(), news)), answers)
 
 
 def _outcome(job: Callable[[], Any]) -> tuple[Any, Exception | None]:

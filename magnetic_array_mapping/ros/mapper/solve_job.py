@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,13 @@ from ...mapping.loop_watch import LoopWatch
 from ...maps.field_map import FieldMap
 from ...maps.grid import Grid, GridSampler
 from ...settings import GridSettings
+from ...survey.keyframes import Keyframes
+
+Latest = Callable[[], Keyframes]
+
+STEP = 150  # keyframes added at once: metres of path, within which drift stays small
+_NEAR_ENOUGH = 20  # keyframes, which the worker adds in about the time of one update
+_GAINING = 0.9
 
 
 class DeferredTally(Tally):
@@ -62,10 +70,25 @@ class SolveJob:
         light = FieldMap(live.keyframes, live.used, solution, live.settings, live.frame_id)
         return cls(light, grid, watch)
 
-    def __call__(self) -> tuple[Solved | None, LoopWatch | None]:
-        live, tally = self.live, DeferredTally()
+    def __call__(self, latest: Latest) -> tuple[Solved | None, LoopWatch | None]:
+        live, tally, sampler = self.live, DeferredTally(), GridSampler(self.grid)
         if self.watch is not None and not self.watch.wants_full_solve(live):
             return None, self.watch
         field_map = making.solved(live.keyframes, live.settings, live.frame_id, tally)
-        grid = GridSampler(self.grid).sample(field_map)
+        if len(latest()) == len(live.keyframes):
+            sampler.sample(field_map)  # it may well stay the settled map
+        field_map = _caught_up(field_map, latest, sampler, tally)
+        grid = sampler.sample(field_map, is_passing=True)
         return Solved(pack(field_map), grid, tally.notes), self.watch
+
+
+def _caught_up(field_map: FieldMap, latest: Latest, sampler: GridSampler, tally: Tally) -> FieldMap:
+    """With the keyframes that come meanwhile, for as long as that gains on the robot."""
+    behind = math.inf
+    while _NEAR_ENOUGH < len(keyframes := latest()) - len(field_map.keyframes) < _GAINING * behind:
+        behind = len(keyframes) - len(field_map.keyframes)
+        for known in range(len(field_map.keyframes), len(keyframes), STEP):
+            part = keyframes[: known + STEP]
+            field_map = making.extended(field_map, part, field_map.settings, tally)
+        sampler.sample(field_map, is_passing=True)
+    return field_map
