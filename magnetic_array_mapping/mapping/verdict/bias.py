@@ -14,10 +14,9 @@ _SEEN = 0.1  # of the best seen direction: an axis that turns less shows no bias
 
 def from_crossings(tracks: Tracks, crossings: Crossings) -> tuple[Finding, Floats] | None:
     """The bias at which the passes agree best, with the differences that it leaves."""
-    keyframes = tracks.keyframes
-    if not (keyframes.has_vectors and keyframes.oriented.all()):
+    if not tracks.has_directions:
         return None
-    vectors = keyframes.vectors[crossings.nearest_rows].sum(axis=2, dtype=float)
+    vectors = crossings.vectors(tracks)
     directions = vectors / np.maximum(np.linalg.norm(vectors, axis=2, keepdims=True), 1e-9)
     design, weights = directions[:, 0] - directions[:, 1], 1 / crossings.tolerances
     bias = np.linalg.lstsq(design * weights[:, None], crossings.differences * weights, _SEEN)[0]

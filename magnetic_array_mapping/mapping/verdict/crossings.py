@@ -43,6 +43,12 @@ class Crossings(FrameTable):
         """The pairs that are closest together count most."""
         return float(np.sqrt(np.average(self.differences**2, weights=self.tolerances**-2.0)))
 
+    def vectors(self, tracks: Tracks) -> Floats:
+        """(k, 2, 3) along the array's axes, at the nearest keyframes."""
+        return tracks.keyframes.vectors[self.nearest_rows, tracks.sensors[self.sensors]].astype(
+            float
+        )
+
     def places(self, tracks: Tracks) -> int:
         """How many of the pairs are too far apart to say the same."""
         stretches = np.sort(tracks.travel[self.nearest_rows] // (2 * tracks.length), axis=1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -31,6 +32,8 @@ class Tracks:
     """(n - 1,) the next keyframe continues this one's track."""
     points: Floats
     """(n, s, 3)"""
+    sensors: Ints
+    """(s,) their numbers in the array."""
     values: Floats
     """(n, s) magnitudes; NaN where there is none."""
     slopes: Floats
@@ -40,6 +43,10 @@ class Tracks:
     noise_std: float
     length: float
     """Metres within which the field changes by its spread."""
+
+    @cached_property
+    def has_directions(self) -> bool:
+        return self.keyframes.has_vectors and bool(self.keyframes.oriented.all())
 
 
 def tracks_of(keyframes: Keyframes) -> Tracks | None:
@@ -72,7 +79,9 @@ def tracks_of(keyframes: Keyframes) -> Tracks | None:
     rises = np.pad(np.nan_to_num(rises, nan=slope), [(span // 2, span - span // 2), (0, 0)], "edge")
     nearby = uniform_filter1d(rises**2, max(3, round(2 * length / step)), axis=0, mode="nearest")
     slopes = np.sqrt((nearby.clip(0.0) + slope**2) / 2)  # along a ridge, a track sees no slope
-    return Tracks(keyframes, travel, is_linked, points, values, slopes, spread, noise_std, length)
+    return Tracks(
+        keyframes, travel, is_linked, points, sensors, values, slopes, spread, noise_std, length
+    )
 
 
 def _spread_out(keyframes: Keyframes) -> Ints:
