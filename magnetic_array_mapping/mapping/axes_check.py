@@ -18,7 +18,9 @@ from ..survey.keyframes import Keyframes
 
 # A wrong model was learned from the wrong vectors, and still the right ones fit it far better.
 _CLEARLY_BETTER = 0.7  # of the misfit as given
-_SENSORS_APART = np.radians(15.0)  # a ruler and an uncalibrated sensor stay within this
+_LAST_RESORT = 0.8  # of another cause's misfit: on a robot, the direction of travel cures them all
+_SENSORS_APART = np.radians(30.0)  # uncalibrated neighbours stay within this
+_OPPOSED = -0.2  # the correlation of neighbours' swings, which is positive if they point one way
 _SAMPLE = 500  # frames
 # The noise across the field over its strength. Heading and tilt from any real source are better.
 _MOST_DIRECTION_NOISE = 0.12
@@ -31,7 +33,7 @@ class _Reading:
     """One way to read the input's orientations."""
 
     rotations: Floats
-    advice: str | None
+    advice: str
 
 
 def turned_sensors(keyframes: Keyframes) -> str | None:
@@ -49,8 +51,8 @@ def turned_sensors(keyframes: Keyframes) -> str | None:
     if not neighbours.size:
         return None
     cosines = np.einsum("mk,mnk->mn", directions, directions[neighbours])
-    is_apart = cosines < np.cos(2 * _SENSORS_APART)
-    is_apart |= np.einsum("mk,mnk->mn", swings, swings[neighbours]) < -0.2
+    is_apart = cosines < np.cos(_SENSORS_APART)
+    is_apart |= np.einsum("mk,mnk->mn", swings, swings[neighbours]) < _OPPOSED
     if not len(odd := heard[is_apart.mean(axis=1) >= 0.5]):
         return None
     names = ", ".join(map(str, odd[:6])) + (", ..." if len(odd) > 6 else "")
@@ -70,17 +72,23 @@ def wrong_axes(
         np.einsum("ki,ij,kj->k", mounts, _misfit_form(keyframes, way, solved), mounts)
         for way in ways
     ])  # fmt: skip
-    if misfits.min() < _CLEARLY_BETTER * misfits[0, 0]:
-        # Of those that fit about as well, the simplest: the mounts begin with no turn at all.
-        is_close = misfits <= misfits.min() + 0.1 * (misfits[0, 0] - misfits.min())
-        mount, way = np.argwhere(is_close.T)[0]
-        return ways[way].advice or _mount_advice(mounts[mount].reshape(3, 3))
+    # One fault at a time. Any mount goes with the direction of travel, which may be sideways.
+    causes = [(misfits[0].min(), _mount_advice(mounts[misfits[0].argmin()].reshape(3, 3)))]
+    causes += [(row[0], way.advice) for way, row in zip(ways[2:], misfits[2:], strict=True)]
+    causes += [(misfits[1].min() / _LAST_RESORT, ways[1].advice)]
+    misfit, cause = min(causes)
+    if misfit < _CLEARLY_BETTER * misfits[0, 0]:
+        return cause
     across = max(model.noise_std, np.linalg.norm(model.lasting.root, 2) if model.lasting else 0.0)
     if across > _MOST_DIRECTION_NOISE * np.linalg.norm(model.mean):
-        return ways[1].advice if not keyframes.oriented.any() else _SCATTERED
+        return ways[1].advice
     return _mirrored_in_height(model)
 
 
+_UNORIENTED = (
+    "the input has no orientation, though the readings turn with the array. Give the array's "
+    "orientation with its positions"
+)
 _SCATTERED = (
     "the readings' directions scatter as if the orientations were wrong. Check the pose source, "
     "and that its quaternions are x, y, z, w and turn the array's frame to the map's"
@@ -93,15 +101,8 @@ def _ways_to_read(keyframes: Keyframes) -> list[_Reading]:
     steps = np.gradient(keyframes.positions, axis=0)
     travel = np.outer(np.arctan2(steps[:, 1], steps[:, 0]), [0.0, 0.0, 1.0])
     is_oriented = bool(keyframes.oriented.any())
-    lack = "the orientations do not turn" if is_oriented else "the input has no orientation"
-    ways = [
-        _Reading(given, None),
-        _Reading(
-            Rotation.from_rotvec(travel).as_matrix(),
-            f"{lack}, though the readings turn with the array. Give the array's orientation with "
-            "its positions",
-        ),
-    ]
+    by_travel = Rotation.from_rotvec(travel).as_matrix()
+    ways = [_Reading(given, ""), _Reading(by_travel, _SCATTERED if is_oriented else _UNORIENTED)]
     if not is_oriented:
         return ways
     return [

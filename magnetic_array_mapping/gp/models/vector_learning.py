@@ -50,7 +50,7 @@ def learn(
     spread = max(float(np.sqrt(np.nanmean(observations.values**2))), learning.LEAST_SIGNAL)
     length = min(max(learning.correlation_length(observations), 0.2), 1.5)  # indoors it is so
     patches = [
-        _Patch(observations, prior_mean, frames, sensors, along[frames], levels)
+        VectorPatch(observations, prior_mean, frames, sensors, along[frames], levels)
         for frames, sensors in learning.pick_patches(
             observations, _PATCH_RADIUS * length, _PATCH_READINGS
         )
@@ -75,7 +75,7 @@ def learn(
     return VectorScales(kernel, white_std, covariance)
 
 
-def _pruned(patches: list[_Patch], values: Floats) -> Floats:
+def _pruned(patches: list[VectorPatch], values: Floats) -> Floats:
     """Without the terms that the likelihood hardly misses. The strongest always stays."""
     strongest, least = _STDS[int(np.argmax(values[_STDS[:_TERMS]]))], learning.cost(patches, values)
     for index in sorted(set(_STDS) - {strongest}, key=lambda index: values[index]):
@@ -97,7 +97,7 @@ def _terms(values: Floats, levels: Levels) -> list[Term]:
     return [*below, Layer(half + v[4], v[5]), Bumps(v[6], v[7])]
 
 
-class _Patch:
+class VectorPatch:
     def __init__(
         self,
         observations: Observations,

@@ -15,8 +15,8 @@ from .space import Key, Space
 
 _CHUNK_READINGS = 512  # keeps a chunk's features in the processor's cache
 # A direction of the weights is dropped if the data know less than this of it against the prior,
-# and if leaving that out moves the mean by under a percent of the signal.
-_WEAK, _NEGLIGIBLE = 0.1, 5e-5
+# and if leaving that out moves the mean by under a third of a percent of the signal.
+_WEAK, _NEGLIGIBLE = 0.05, 1e-5
 
 
 @dataclass(frozen=True)

@@ -186,7 +186,7 @@ class TiledPosterior:
         if tile not in self._windows:
             space, first = self._space, TILE * np.array(tile)
             bottom = space.origin[2] + (first[2] - TILE / 2) * space.side
-            cells, rings, reach = [], [], space.rings
+            cells, rings, reach = [], [], len(space.effort.least_ranks) - 1
             for i, j in itertools.product(range(-reach, TILE + reach), repeat=2):
                 for band, cell in self._columns.get((first[0] + i, first[1] + j), {}).items():
                     low, high = (np.array(space.band(band)) - bottom) / space.side

@@ -22,12 +22,29 @@ TILE = 2  # cells across a tile
 BLEND = 0.1  # sides, to either hand of a face
 _SIDE = 3.2  # length scales: two depths of a layer, so that one ring of cells is a halo
 _BAND = 0.5  # sides: the most height of a box
-# The variance that a basis may leave out, as a share of what the noise leaves of one number in a
-# cell, and at most as a share of the signal's. The mean then errs by under 1% of the signal.
-_LEFT_OUT = {False: (0.7, 1e-4), True: (30.0, 1e-3)}  # in a full solve, and in a sketch
 _BUSY, _FEW_POINTS = 8, 200  # cells in a band, or points in a box, for a box's basis to pay
-_ROOM_CELLS = 60  # up to here, a third ring costs next to nothing
+_ROOM_CELLS = 60  # up to here, more effort costs next to nothing
 _LEAST_LEFT_OUT = 1e-9  # of the signal's variance: the end of double precision's reach
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How closely the solver follows the exact one."""
+
+    of_noise: float
+    """The variance that a basis may leave out, over the noise of a cell's mean reading."""
+    of_signal: float
+    """The most of that variance, over the signal's."""
+    least_ranks: tuple[float, ...]
+    """For each ring of cells, from the tile itself outwards: how many of a cell's best known
+    numbers a window takes in any case. The outer rings carry long waves across gaps."""
+    budget: int
+    """How many numbers a window takes in all, where the rings have more to give."""
+
+
+_SKETCH = Effort(30.0, 1e-3, (math.inf, 20), 500)
+_SITE = Effort(0.7, 1e-4, (math.inf, 90, 16), 1500)
+_ROOM = Effort(0.3, 1e-5, (math.inf, 90, 16, 0), 1800)
 
 
 @dataclass(frozen=True)
@@ -42,8 +59,7 @@ class Space:
     tolerance: float
     is_sketch: bool
     busy_bands: frozenset[int] = frozenset()
-    rings: int = 1
-    """Of cells around a tile. The outer ones carry long waves across gaps in the survey."""
+    effort: Effort = _SKETCH
 
     @classmethod
     def around(
@@ -56,21 +72,22 @@ class Space:
         parts = [np.linspace(breaks[k], breaks[k + 1], n + 1)[:-1] for k, n in enumerate(counts)]
         origin = evidence.centres[0].copy()
 
-        columns = np.floor((evidence.centres[:, :2] - origin[:2]) / side) @ [1.0, 2.0**24]
-        column_of = np.unique(columns, return_inverse=True)[1]
-        precisions = np.bincount(column_of, np.einsum("nv,nv->n", *[evidence.weights] * 2))
-        of_noise, of_signal = _LEFT_OUT[is_sketch]
-        share = of_noise / (float(np.quantile(precisions, 0.9)) * scales.signal_std**2)
-        share = min(max(share, _LEAST_LEFT_OUT), of_signal)
-        # Rounded, as is the overhang, so that the rounds of a solve share their bases.
-        tolerance = 4.0 ** math.floor(math.log(share, 4)) * scales.signal_std**2
         edges = np.concatenate([*parts, breaks[-1:]])
-        space = cls(model, origin, side, edges, overhang_of(evidence, side), tolerance, is_sketch)
+        space = cls(model, origin, side, edges, overhang_of(evidence, side), 0.0, is_sketch)
+
         keys = space.keys(evidence.centres)
-        cells = Counter(int(keys[rows[0], 2]) for rows in groups(keys))
-        busy = (band for band, count in cells.items() if count >= min(_BUSY, max(cells.values())))
-        rings = 1 if is_sketch else 3 if sum(cells.values()) <= _ROOM_CELLS else 2
-        return replace(space, busy_bands=frozenset(busy), rings=rings)
+        cells = groups(keys)
+        effort = _SKETCH if is_sketch else _ROOM if len(cells) <= _ROOM_CELLS else _SITE
+        by_frame = np.einsum("nv,nv->n", evidence.weights, evidence.weights)
+        precision = float(np.quantile([by_frame[rows].sum() for rows in cells], 0.9))
+        share = min(effort.of_noise / (precision * scales.signal_std**2), effort.of_signal)
+        # Rounded, as is the overhang, so that the rounds of a solve share their bases.
+        share = 4.0 ** math.floor(math.log(max(share, _LEAST_LEFT_OUT), 4))
+        counted = Counter(int(keys[rows[0], 2]) for rows in cells)
+        busy = frozenset(k for k, n in counted.items() if n >= min(_BUSY, max(counted.values())))
+        return replace(
+            space, tolerance=share * scales.signal_std**2, busy_bands=busy, effort=effort
+        )
 
     def keys(self, points: Floats) -> Ints:
         """(n, 3) the column along x and y, and the band."""

@@ -19,9 +19,6 @@ from .basis import Basis, are_linked, correlation
 from .cell import Cell, Summary, cells_of
 from .space import Key, Space
 
-# How many numbers a window takes before the rings around its tile give only their best known ones.
-_BUDGET = {False: 1500, True: 500}  # in a full solve, and in a sketch
-_LEAST_RANKS = {False: (10_000, 90, 16, 0), True: (10_000, 20)}  # of a cell, by its ring
 _LEAST_SHARE = 8  # numbers of a cell: fewer are not worth the cell's correlations with all others
 _ROUNDING = 1e-12
 _KEPT_FACTORS = 4  # only variances need a factor, and it can be made again
@@ -105,9 +102,9 @@ class Window:
         return matrix
 
     def _ranks(self) -> Ints:
-        is_sketch = self._cells[0].space.is_sketch
-        ranks, left = np.zeros(len(self._cells), dtype=np.int64), _BUDGET[is_sketch]
-        for ring, least in enumerate(_LEAST_RANKS[is_sketch]):
+        effort = self._cells[0].space.effort
+        ranks, left = np.zeros(len(self._cells), dtype=np.int64), effort.budget
+        for ring, least in enumerate(effort.least_ranks):
             members = np.flatnonzero(self._rings == ring).tolist()
             share = left // max(1, len(members))
             most = max(least, share if share >= _LEAST_SHARE else 0)
