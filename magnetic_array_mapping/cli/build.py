@@ -12,6 +12,7 @@ import yaml
 
 from ..api import build_map
 from ..io.store.map_folder import check_writable, save_map
+from ..io.store.reusable_calibration import self_calibration_lines
 from .options import add_settings_arguments, settings_from
 
 
@@ -29,7 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     check_writable(arguments.output, arguments.force)
     field_map = build_map(arguments.inputs, settings)
     save_map(field_map, arguments.output, overwrite=arguments.force, grid=settings.grid)
-    print(_summary(field_map.report))
+    print(
+        _summary(field_map.report), *self_calibration_lines(field_map, arguments.output), sep="\n"
+    )
     print(f"Wrote {arguments.output}. To fix what was learned, paste under ros__parameters:")
     parameters = yaml.safe_dump(field_map.report["parameters"], sort_keys=False)
     print(textwrap.indent(parameters, "    "), end="")  # as deep as a parameter file has them

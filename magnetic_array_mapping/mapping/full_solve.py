@@ -42,7 +42,9 @@ def solve(
     solver = _solver(choice.learned.model, keyframes, settings)
     placed, corrections = path_step.refine(closed, choice.observations, solver, plan, settings)
     validation = _validation(placed, settings)
-    verdict = judge(keyframes, corrections, closed.loops, settings, findings)
+    verdict = judge(
+        keyframes, corrections, closed.loops, calibrated.calibration, settings, findings
+    )
 
     reporting.warn(choice, placed, tally)
     verdict.warn(tally)

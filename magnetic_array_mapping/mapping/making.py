@@ -17,7 +17,7 @@ from ..maps.field_map import FieldMap
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from ..survey.screening import outliers
-from . import full_solve, live_update, loop_step
+from . import calibration_step, full_solve, live_update, loop_step
 from .loop_watch import may_be_mapped
 from .selection import latest_readings_to_use, readings_to_use
 from .verdict import dead_sensors
@@ -47,9 +47,9 @@ def extended(
             solution = replace(solution, posterior=posterior, solver="sparse")
         tail = slice(-outliers.CONTEXT, None)
         last = field_map.keyframes[tail].in_use(field_map.used[tail])
-        new = keyframes[-count:].in_use(used)
-        solution = live_update.extend(solution, last, new, settings)
+        new = calibration_step.continued(solution, last, keyframes[-count:].in_use(used))
+        solution = new.noted_in(live_update.extend(solution, last, new.keyframes, settings))
         if solution.backing is not None:
-            solution = replace(solution, backing=solution.backing.joined(Backing.of(new)))
+            solution = replace(solution, backing=solution.backing.joined(Backing.of(new.keyframes)))
     earlier = np.pad(field_map.used, [(0, 0), (0, used.shape[1] - field_map.used.shape[1])])
     return FieldMap(keyframes, np.vstack([earlier, used]), solution, settings, field_map.frame_id)

@@ -9,6 +9,7 @@ from magnetic_array_mapping.cli.main import main
 from magnetic_array_mapping.io.store.map_file import load_map
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets, record
+from magnetic_array_mapping.simulation.faults import faulty_survey
 
 from ..small_maps import FIELD
 from ..survey_files import write_survey
@@ -130,3 +131,13 @@ def test_a_tiny_survey_gives_a_finite_map(rows, refine):
     assert main(["build", "tiny.csv", "-o", "map", "--set", f"refine_poses={refine}"]) == 0
     mean, variance = load_map("map").predict([[0.0, 0.0]])
     assert mean[0] == pytest.approx(50, abs=0.6) and np.isfinite(variance[0])
+
+
+@pytest.mark.usefixtures("no_picture")
+def test_a_build_ends_with_its_verdict_and_warns_of_a_poor_map(capsys):
+    write_survey("motor.csv", faulty_survey(5, "switching motor").recordings[0])
+    assert main(["build", "motor.csv", "-o", "map", "--set", "model=magnitude"]) == 0
+    printed, verdict = capsys.readouterr(), load_map("map").report["verdict"]
+    assert printed.out.splitlines()[-2:] == [f"# {line}" for line in verdict["lines"]]
+    assert (verdict["grade"], verdict["causes"][0]["cause"]) == ("poor", "disturbance")
+    assert "warning: The map is poor" in printed.err and "Self-calibration" in printed.out

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ...common.tally import Tally
 from ...maps.solution import Corrections
 from ...refinement.loops import Loops
+from ...refinement.self_calibration.result import SelfCalibration
 from ...settings import Settings
 from ...survey.keyframes import Keyframes
 from . import bias, disturbance, drift, lag
@@ -75,6 +77,7 @@ def judge(
     keyframes: Keyframes,
     corrections: Corrections | None,
     loops: Loops | None,
+    calibration: SelfCalibration | None,
     settings: Settings,
     known: Sequence[Finding] = (),
 ) -> Verdict:
@@ -82,7 +85,8 @@ def judge(
     findings = [*known, *filter(None, [drift.corrected(loops)])]
     if (tracks := tracks_of(_as_mapped(keyframes, corrections))) is None:
         return _verdict("unchecked", findings)
-    findings += filter(None, [disturbance.from_steps(tracks)])
+    known_lag = calibration.errors.lag.item() if calibration else 0.0
+    findings += filter(None, [disturbance.from_steps(tracks), lag.corrected(tracks, known_lag)])
     crossings, checked_share = find_crossings(tracks)
     if crossings.places(tracks) < _LEAST_PLACES:
         return _verdict("unchecked", findings, checked_share)
@@ -92,7 +96,8 @@ def judge(
     if crossings.misfit() > _SUSPECT and share > _HARMLESS:
         grade = "poor" if share > _POOR else "fair"
         if not any(finding.spoils_map for finding in findings):
-            cause = _explanation(tracks, crossings) or drift.overlooked(keyframes, settings)
+            cause = _explanation(tracks, crossings, known_lag)
+            cause = cause or drift.overlooked(keyframes, settings)
             if cause is None and grade == "poor":
                 cause = _UNKNOWN if loops is None else drift.remaining()
             findings += filter(None, [cause])
@@ -110,16 +115,20 @@ def _as_mapped(keyframes: Keyframes, corrections: Corrections | None) -> Keyfram
     )
 
 
-def _explanation(tracks: Tracks, crossings: Crossings) -> Finding | None:
+def _explanation(tracks: Tracks, crossings: Crossings, known_lag: float) -> Finding | None:
     """The simplest cause without which the passes would agree."""
     most = _AGREEING + (1 - _EXPLAINED) * (crossings.misfit() - _AGREEING)
-    for cause in (bias, lag, disturbance):
-        found = cause.from_crossings(tracks, crossings)
+    late = partial(lag.from_crossings, known=known_lag)
+    for explain in (bias.from_crossings, late, disturbance.from_crossings):
+        found = explain(tracks, crossings)
         if found is not None and crossings.misfit(found[1]) < most:
             return found[0]
     return None
 
 
 def _verdict(grade: str, findings: list[Finding], *measured: float) -> Verdict:
-    ordered = tuple(sorted(findings, key=lambda finding: not finding.spoils_map))
-    return Verdict("poor" if ordered and ordered[0].spoils_map else grade, ordered, *measured)
+    spoiling = [finding for finding in findings if finding.spoils_map]
+    # A cause that still spoils the map has not been corrected after all.
+    named = {finding.cause for finding in spoiling} - {"dead_sensor"}
+    others = [f for f in findings if not f.spoils_map and f.cause not in named]
+    return Verdict("poor" if spoiling else grade, (*spoiling, *others), *measured)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Floats
@@ -11,11 +13,26 @@ from .tracks import Tracks
 
 _LAGS = np.linspace(-3.0, 3.0, 301)  # seconds
 _MOST_RECORDINGS, _MOST_PAIRS = 8, 600  # bound the search
+_HARMFUL = 0.15  # length scales by which a lag misplaces the readings
 _SAME = 0.05  # seconds between lags that count as one
 
 
-def from_crossings(tracks: Tracks, crossings: Crossings) -> tuple[Finding, Floats] | None:
-    """The lags at which the passes agree best, with the differences that they leave."""
+def corrected(tracks: Tracks, lag: float) -> Finding | None:
+    """A lag that self-calibration has taken out, if it would have spoiled the map."""
+    step, pause = (np.median(np.diff(v)) for v in (tracks.travel, tracks.keyframes.times))
+    if not lag or abs(lag) * step < _HARMFUL * tracks.length * pause:
+        return None
+    found = _finding(np.array([lag]))
+    return replace(found, text=f"{found.text} This map is corrected for it.", spoils_map=False)
+
+
+def from_crossings(
+    tracks: Tracks, crossings: Crossings, known: float = 0.0
+) -> tuple[Finding, Floats] | None:
+    """The lags at which the passes agree best, with the differences that they leave.
+
+    `known` is the lag that has been taken out of the tracks already.
+    """
     recordings = recordings_of(tracks.keyframes)
     if (np.diff(tracks.keyframes.times) <= 0)[np.diff(recordings) == 0].mean() > 0.5:
         return None
@@ -38,7 +55,7 @@ def from_crossings(tracks: Tracks, crossings: Crossings) -> tuple[Finding, Float
     if np.abs(lags).max() < _SAME:
         return None
     values = _shifted(tracks, crossings, lags[recordings[crossings.nearest_rows]][None])[0]
-    return _finding(lags), values[:, 0] - values[:, 1]
+    return _finding(lags + known), values[:, 0] - values[:, 1]
 
 
 def _shifted(tracks: Tracks, crossings: Crossings, lags: Floats) -> Floats:

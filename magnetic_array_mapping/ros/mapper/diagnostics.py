@@ -140,6 +140,7 @@ class Diagnostics:
             values["poses_refined"] = progress.shown.refined
             values["pose_errors"] = report.get("refinement", {}).get("errors", "")
             values["loops"] = (report.get("loops") or {}).get("count", 0)
+            values["self_calibration"] = ", ".join(progress.shown.steady_errors.present())
             if verdict := report.get("verdict"):
                 values["verdict"] = verdict["grade"]
                 values |= {f"verdict.{n}": line for n, line in enumerate(verdict["lines"], start=1)}
