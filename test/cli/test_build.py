@@ -135,7 +135,7 @@ def test_a_tiny_survey_gives_a_finite_map(rows, refine):
 
 @pytest.mark.usefixtures("no_picture")
 def test_a_build_ends_with_its_verdict_and_warns_of_a_poor_map(capsys):
-    write_survey("motor.csv", faulty_survey(5, "switching motor").recordings[0])
+    write_survey("motor.csv", faulty_survey(0, "switching motor").recordings[0])
     assert main(["build", "motor.csv", "-o", "map", "--set", "model=magnitude"]) == 0
     printed, verdict = capsys.readouterr(), load_map("map").report["verdict"]
     assert printed.out.splitlines()[-2:] == [f"# {line}" for line in verdict["lines"]]

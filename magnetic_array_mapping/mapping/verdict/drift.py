@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...poses.drift_rates import USUAL_RATES
@@ -9,7 +11,9 @@ from ...refinement.loops import Loops, Rates, close_loops
 from ...settings import Settings
 from ...survey.keyframes import Keyframes
 from .. import loop_step
+from .crossings import find_crossings
 from .finding import Finding
+from .tracks import tracks_of
 
 
 def corrected(loops: Loops | None) -> Finding | None:
@@ -24,12 +28,19 @@ def corrected(loops: Loops | None) -> Finding | None:
     return Finding("drift", text, spoils_map=False, details={"metres": metres})
 
 
-def overlooked(keyframes: Keyframes, settings: Settings) -> Finding | None:
-    """Loop closure's own test, if the settings have turned it off. It costs as much, too."""
+def overlooked(keyframes: Keyframes, settings: Settings, most_misfit: float) -> Finding | None:
+    """Loop closure's own test, if the settings have turned it off. It costs as much, too.
+
+    The drift counts only if without it, the passes' misfit is below `most_misfit`.
+    """
     if loop_step.is_wanted(settings):
         return None
     rates = Rates(USUAL_RATES.position, USUAL_RATES.heading, False, False)
     if (closure := close_loops(keyframes, rates, is_drifting=False)) is None:
+        return None
+    closed = replace(keyframes, positions=closure.positions, quaternions=closure.quaternions)
+    tracks = tracks_of(closed)
+    if tracks and len(pairs := find_crossings(tracks)[0]) and pairs.misfit() > most_misfit:
         return None
     metres = float(np.linalg.norm(closure.positions - keyframes.positions, axis=1).max())
     text = (

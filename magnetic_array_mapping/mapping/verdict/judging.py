@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
+from ...arrays import Floats
 from ...common.tally import Tally
 from ...maps.solution import Corrections
 from ...refinement.loops import Loops
@@ -23,6 +24,7 @@ _AGREEING = 0.7  # the misfit of passes that differ only by their tolerances
 _SUSPECT = 1.4  # twice that
 _HARMLESS, _POOR = 0.15, 0.5  # the passes' difference, as a share of the field's spread
 _EXPLAINED = 0.65  # the share of the excess misfit that a cause must take away
+_WITHOUT_DRIFT = 0.75  # of the misfit; loops alone leave more of it than the other causes' fits
 _UNKNOWN = Finding(
     "unknown",
     "No single cause explains that. The likeliest is that the poses are less accurate than their "
@@ -86,22 +88,32 @@ def judge(
     if (tracks := tracks_of(_as_mapped(keyframes, corrections))) is None:
         return _verdict("unchecked", findings)
     known_lag = calibration.errors.lag.item() if calibration else 0.0
-    findings += filter(None, [disturbance.from_steps(tracks), lag.corrected(tracks, known_lag)])
     crossings, checked_share = find_crossings(tracks)
-    if crossings.places(tracks) < _LEAST_PLACES:
-        return _verdict("unchecked", findings, checked_share)
+    grade, cause = _grade(tracks, crossings), disturbance.from_steps(tracks)
+    if grade in ("fair", "poor") and not any(finding.spoils_map for finding in findings):
+        # Simplest first. A bias or a lag also makes steps, where the robot turns.
+        cause = (
+            _if_explains(bias.from_crossings(tracks, crossings), crossings)
+            or _if_explains(lag.from_crossings(tracks, crossings, known_lag), crossings)
+            or cause
+            or _if_explains(disturbance.from_crossings(tracks, crossings), crossings)
+        )
+        most = math.inf if grade == "poor" else _WITHOUT_DRIFT * crossings.misfit()
+        cause = cause or drift.overlooked(keyframes, settings, most)
+        if cause is None and grade == "poor":
+            cause = _UNKNOWN if loops is None else drift.remaining()
+    findings += filter(None, [cause, lag.corrected(tracks, known_lag)])
+    measured = () if grade == "unchecked" else (crossings.rms(), tracks.spread)
+    return _verdict(grade, findings, checked_share, *measured)
 
+
+def _grade(tracks: Tracks, crossings: Crossings) -> str:
+    if crossings.places(tracks) < _LEAST_PLACES:
+        return "unchecked"
     share = crossings.rms() / tracks.spread
-    grade = "good"
-    if crossings.misfit() > _SUSPECT and share > _HARMLESS:
-        grade = "poor" if share > _POOR else "fair"
-        if not any(finding.spoils_map for finding in findings):
-            cause = _explanation(tracks, crossings, known_lag)
-            cause = cause or drift.overlooked(keyframes, settings)
-            if cause is None and grade == "poor":
-                cause = _UNKNOWN if loops is None else drift.remaining()
-            findings += filter(None, [cause])
-    return _verdict(grade, findings, checked_share, crossings.rms(), tracks.spread)
+    if crossings.misfit() <= _SUSPECT or share <= _HARMLESS:
+        return "good"
+    return "poor" if share > _POOR else "fair"
 
 
 def _as_mapped(keyframes: Keyframes, corrections: Corrections | None) -> Keyframes:
@@ -115,15 +127,10 @@ def _as_mapped(keyframes: Keyframes, corrections: Corrections | None) -> Keyfram
     )
 
 
-def _explanation(tracks: Tracks, crossings: Crossings, known_lag: float) -> Finding | None:
-    """The simplest cause without which the passes would agree."""
+def _if_explains(found: tuple[Finding, Floats] | None, crossings: Crossings) -> Finding | None:
+    """A cause counts if the differences that it leaves are much like those of agreeing passes."""
     most = _AGREEING + (1 - _EXPLAINED) * (crossings.misfit() - _AGREEING)
-    late = partial(lag.from_crossings, known=known_lag)
-    for explain in (bias.from_crossings, late, disturbance.from_crossings):
-        found = explain(tracks, crossings)
-        if found is not None and crossings.misfit(found[1]) < most:
-            return found[0]
-    return None
+    return found[0] if found is not None and crossings.misfit(found[1]) < most else None
 
 
 def _verdict(grade: str, findings: list[Finding], *measured: float) -> Verdict:

@@ -12,7 +12,7 @@ from .finding import Finding, listed, recordings_of
 from .tracks import Tracks
 
 _LAGS = np.linspace(-3.0, 3.0, 301)  # seconds
-_MOST_RECORDINGS, _MOST_PAIRS = 8, 600  # bound the search
+_MOST_RECORDINGS, _MOST_PAIRS, _SWEEPS = 8, 600, 4  # bound the search
 _HARMFUL = 0.15  # length scales by which a lag misplaces the readings
 _SAME = 0.05  # seconds between lags that count as one
 
@@ -40,12 +40,13 @@ def from_crossings(
     table, owners = _shifted(tracks, some, _LAGS[:, None, None]), recordings[some.nearest_rows]
 
     def misfits(values: Floats) -> Floats:
-        return np.mean(np.abs(values[..., 0] - values[..., 1]) / some.tolerances, axis=-1)
+        # Rounded at zero, where the search for one lag at a time would stall on the kinks.
+        return np.mean(np.hypot(1, (values[..., 0] - values[..., 1]) / some.tolerances), axis=-1)
 
     def refined(start: int) -> tuple[float, list[int]]:
         """One recording at a time."""
         chosen = np.full(recordings[-1] + 1, start)
-        for recording in [*np.unique(owners)[:_MOST_RECORDINGS]] * 2:
+        for recording in [*np.unique(owners)[:_MOST_RECORDINGS]] * _SWEEPS:
             present = np.take_along_axis(table, chosen[owners][None], axis=0)
             scores = misfits(np.where(owners == recording, table, present))
             chosen[recording] = np.argmin(scores + 1e-3 * np.abs(_LAGS))

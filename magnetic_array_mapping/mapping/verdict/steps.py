@@ -13,7 +13,7 @@ from .tracks import Tracks
 _SIDE, _DEGREE = 5, 3  # keyframes to each side of a step, and the polynomial that is the field
 _SKIPPED = (0, 1)  # keyframes to each side that the switch itself may take
 _NEARBY = 41  # keyframes, whose usual jump is the yardstick
-_CLEAR = 5.0  # usual jumps
+_CLEAR = 4.5  # usual jumps
 _HARMFUL = 0.4  # of the field's spread
 _ALIKE = 0.4  # of a step's size: by so much, on and off may differ
 _STRAIGHT = 0.2  # radians of turning around a step; more makes steps of any fault of the heading
@@ -55,8 +55,9 @@ def _alike(tracks: Tracks, jumps: Floats, turning: Floats) -> tuple[Ints, Floats
     is_peak = (sizes == maximum_filter1d(sizes, 2 * _SIDE + 3)) & (sizes > _HARMFUL * tracks.spread)
     rows = np.flatnonzero(is_peak & ~maximum_filter1d(is_broken, 2 * _SIDE + 1))
     usual = median_filter(sizes, _NEARBY, mode="reflect").clip(np.median(sizes))
-    is_clear = ((turning < _STRAIGHT) & (sizes > _CLEAR * usual))[rows]
-    if is_clear.sum() < 2:
+    is_large = (sizes > _CLEAR * usual)[rows]
+    is_clear = is_large & (turning[rows] < _STRAIGHT)
+    if not is_clear.any():
         return nothing
 
     # The clear steps give the disturbance's shape, which then shows it in the turns too.
@@ -68,6 +69,7 @@ def _alike(tracks: Tracks, jumps: Floats, turning: Floats) -> tuple[Ints, Floats
     best = int(np.argmax(are_like[:, is_clear].sum(axis=1)))
     is_like = are_like[best]
     takes_turns = np.diff(signs[best, is_like]) != 0
-    if is_like[is_clear].sum() < max(2, is_clear.sum() / 2) or takes_turns.mean() < _IN_TURN:
+    is_common = is_like[is_large].sum() >= 2 and is_like[is_clear].mean() >= 0.5
+    if not is_common or takes_turns.mean() < _IN_TURN:
         return nothing
     return rows[is_like], (signs[best] * sizes[rows])[is_like]
