@@ -9,6 +9,9 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 
 _LEAST_TRAVEL = 1e-3  # metres a frame, so that turning on the spot may drift too
+# Metres of path that may stray together by what the loops leave open, and no further. The loops
+# saw whole stretches, so the map must not undo them for the sake of its finest detail.
+_TETHER = 8.0
 _LEAST_RATE = 1e-4
 # The first pose defines the map frame. A later recording starts near, not at, its stated pose.
 _FIRST_START_STD = np.array([1e-4, 1e-4, 1e-5])
@@ -76,6 +79,10 @@ class Knots:
         self._rates = np.maximum(rates, _LEAST_RATE)[: self.size]
         self._first_std = _FIRST_START_STD + np.sqrt(drift.travel_before) * np.array(rates)
 
+        self._tether = (
+            np.inf if drift.closed_to is None else drift.closed_to * np.sqrt(_TETHER / spacing)
+        )
+
         before = np.cumsum(is_knot) - 1
         self._after = np.where(np.roll(self._is_start, -1), 0, 1) + np.arange(len(self.frames))
         self._lengths = travel[self.frames[self._after]] - travel[self.frames]
@@ -108,8 +115,10 @@ class Knots:
         stds = np.sqrt(np.maximum(self._lengths, _LEAST_TRAVEL))[:, None] * self._rates
         stds[self._after == first] = np.inf  # a recording's last knot links to nothing
 
-        starts = np.flatnonzero(self._is_start)
+        # Each start is held, and after loop closure every knot.
+        starts = np.flatnonzero(self._is_start | np.isfinite(self._tether))
         start_stds = np.where(starts[:, None] == 0, self._first_std, _LATER_START_STD)[:, :size]
+        start_stds[~self._is_start[starts]] = np.array([self._tether] * 2 + [np.inf])[:size]
         stds = np.vstack([stds, start_stds])
         jacobians = np.vstack([jacobians, np.tile(np.eye(size, 2 * size), (len(starts), 1, 1))])
         jacobians /= stds[..., None]

@@ -23,7 +23,7 @@ DRAWS = 150  # give a standard deviation to 6%
 _LEAST_GAIN = 0.95
 _MOST_RISK = 0.05  # that a correction without loops makes the path's error larger
 BETTER = 3.0  # log odds of the meetings
-_BETTER_PER_LOOP = {1: 0.08, 3: 0.4}  # by channels; a true loop brings at least twice as much
+_LEAST_PER_LOOP = {1: 0.08, 3: 0.3}  # by channels; a true loop brings at least twice as much
 
 NO_LOOP = "no loop was found"
 FITS_WORSE = "the corrected path fits the readings worse"
@@ -82,8 +82,8 @@ def reason_to_keep(network: Network) -> str | None:
             agreement(stations, layout, rows, rows)
             for layout in (Layout.measured(stations), network.layout())
         )
-        needed = BETTER + _BETTER_PER_LOOP[stations.values.shape[1]] * len(graph.loops)
-        if corrected > measured + needed:
+        count = np.isin(stations.recordings[graph.loops.later], network.placed).sum()
+        if corrected > max(measured + BETTER, _LEAST_PER_LOOP[stations.values.shape[1]] * count):
             return None
         return FITS_WORSE if corrected < measured - BETTER else FITS_NO_BETTER
     # With nothing to close, a correction must be all but sure to help.

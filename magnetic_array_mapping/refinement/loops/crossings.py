@@ -55,6 +55,15 @@ def _crossing_pairs(stations: Stations, layout: Layout, rows: Ints) -> tuple[Int
     later, earlier = meetings(stations, layout, rows, rows)
     tangents = stations.tangents * np.exp(1j * layout.turns)
     crosses = np.abs((tangents[later] / tangents[earlier]).real) < _PARALLEL
+    # A pass that only touches another, as at the end of a lane, may not meet it at all.
+    for one, other in ((earlier, later), (later, earlier)):
+        before, after = (
+            ((layout.points[other + end] - layout.points[one]) / tangents[one]).imag
+            for end in (-HALF // 2, HALF // 2)
+        )
+        crosses &= (before * after < 0) & (
+            np.minimum(abs(before), abs(after)) > 2 * stations.spacing
+        )
     later, earlier = later[crosses & (later > earlier)], earlier[crosses & (later > earlier)]
     is_new = (np.diff(later, prepend=-HALF) > 2) | (np.abs(np.diff(earlier, prepend=0)) > 3)
     return earlier[is_new], later[is_new]

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.spatial import cKDTree
 
 from ...arrays import Floats
 from .matches import Matches
@@ -17,12 +16,15 @@ from .planar import Planar
 from .runs import run_evidence, run_means, runs_of
 from .search import STRIDE
 from .stations import Stations
+from .stretches import mismatches
 
 _LEAST_EVIDENCE = 7.0  # of a run; weaker ones are mostly chance
 _STRIDES = 300  # over which the triples are counted: several lanes
-_LANES = 0.76  # the share of triples whose outer passes differ most; about half, on one line
+_LANES = 0.43  # the share of triples whose outer passes differ most; a quarter, on one line
+_SURELY_LANES = 0.62
 _APART = 1.25  # gaps; passes of one line end up about one gap apart, or less
 _ONE_LINE = 1.2  # stations of gap
+_OUTER = 1.0  # times the inner mismatches' sum: it is 2 among lanes, and a half on one line
 _DOUBT = 0.5  # triples that are added against it, so that a few prove nothing
 _FREE = 30.0  # times the play
 
@@ -42,11 +44,20 @@ def lane_shares(stations: Stations, matches: Matches) -> Floats:
     first = latest[good.earlier[second] // STRIDE]
     first, second = first[first >= 0], second[first >= 0]
 
-    tree = cKDTree(np.column_stack([good.earlier, good.later]))
-    outer = np.column_stack([good.earlier[first], good.later[second]])
-    found = tree.query(outer, p=np.inf, distance_upper_bound=1.5 * STRIDE)[1]
-    inner = np.minimum(good.evidence[first], good.evidence[second])
-    is_ladder = np.r_[good.evidence, -np.inf][found] < inner
+    one, other = good[first], good[second]
+    oldest = one.earlier + one.directions * (other.earlier - one.later)
+    oldest = np.where(
+        stations.has_stretch[np.clip(oldest, 0, len(stations) - 1)], oldest, one.earlier
+    )
+    inner, next_inner, outer = (
+        mismatches(stations, np.column_stack(pair))
+        for pair in (
+            (one.earlier, one.later, one.directions),
+            (other.earlier, other.later, other.directions),
+            (oldest, other.later, one.directions * other.directions),
+        )
+    )
+    is_ladder = outer > _OUTER * (inner + next_inner)
     lanes, triples = (
         _STRIDES
         * uniform_filter1d(np.bincount(good.later[second] // STRIDE, counts, strides), _STRIDES)
@@ -64,6 +75,8 @@ def loosened(matches: Matches, shares: Floats) -> Matches:
 def are_lanes(loops: Matches, shares: Floats, points: Planar) -> bool:
     """Whether the loops there stay further apart, at these points, than passes of one line do."""
     loops = loops[(_shares_at(loops, shares) > _LANES) & (loops.directions != 0)]
+    if len(loops) and np.median(_shares_at(loops, shares)) > _SURELY_LANES:
+        return True
     distances = np.abs(points[loops.later] - points[loops.earlier])
     return len(loops) > 0 and bool(np.median(distances) > _APART * np.median(loops.gaps))
 

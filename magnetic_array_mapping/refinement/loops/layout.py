@@ -16,6 +16,7 @@ from .stations import HALF, Stations
 _CLOSE = 1.5  # stations between two passes that meet
 _NEIGHBOURS = 8  # enough to see past a station's own pass
 _ALIKE = np.array([0.04, 0.15])  # of two places' squared difference that one place may have
+_ALIKE_ON_ANOTHER_DAY = 0.4
 _CHANGED = 0.15  # the share of true meetings that disagree all the same
 _INDEPENDENT = 8  # stations along a pass that say as much as one
 
@@ -63,13 +64,19 @@ def meetings(stations: Stations, layout: Layout, asked: Ints, known: Ints) -> tu
     return asked[meets], others[meets, is_other[meets].argmax(axis=1)]
 
 
-def agreement(stations: Stations, layout: Layout, asked: Ints, known: Ints) -> float:
-    """The log odds that where passes meet, their readings are of one place."""
+def agreement(
+    stations: Stations, layout: Layout, asked: Ints, known: Ints, is_lenient: bool = False
+) -> float:
+    """The log odds that where passes meet, their readings are of one place.
+
+    It `is_lenient` for recordings of different days, which may differ more.
+    """
+    alike = np.r_[_ALIKE, _ALIKE_ON_ANOTHER_DAY] if is_lenient else _ALIKE
     one, other = meetings(stations, layout, *(r[stations.is_known[r]] for r in (asked, known)))
     differences = layout[one].values(stations, one) - layout[other].values(stations, other)
     variances = local_variances(stations)
     squares = (differences**2).sum(axis=1) / (variances[one] + variances[other])
-    odds = differences.shape[1] / 2 * (squares[:, None] * (1 - 1 / _ALIKE) - np.log(_ALIKE))
+    odds = differences.shape[1] / 2 * (squares[:, None] * (1 - 1 / alike) - np.log(alike))
     return float(np.log(_CHANGED + (1 - _CHANGED) * np.exp(odds)).sum(axis=0).max() / _INDEPENDENT)
 
 

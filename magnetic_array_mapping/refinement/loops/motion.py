@@ -20,7 +20,7 @@ _STEP = 0.7  # of the array's RMS radius, between the frames that are compared
 _LONGEST_STEP = 2.5  # radii: frames further apart do not overlap
 _LEVEL = 0.15  # radii of height between the sensors; the cubic is of x and y alone
 _LEAST_INFORMATION = 1e-3  # keeps a step in a flat field finite
-_WORST_STD = 0.4  # radii or radians: what is vaguer comes from the noise, and is biased
+_WORST_STD = 1.0  # radii or radians: what is vaguer is not linear in the step
 _USEFUL_SCALE_STD = 0.01
 _CLEAR = 1.1  # times its noise that a term must have, to count as part of the field
 _BATCH = 500
@@ -102,10 +102,12 @@ def _aligned(
     mask = present.reshape(count, -1, 1)
     points = (arms + steps[:, None, None] * np.array([[-0.5], [0.5]])).reshape(count, -1)
     values, terms = readings.reshape(count, -1, channels) * mask, _terms(points) * mask
-    variance, ridge = _noise_and_ridge(terms, values, mask)
-    fit = _fitter(terms, ridge)
-    weights = fit @ values
-    fitted = terms @ weights
+    # The slopes come from a cautious fit, and the misfit from a free one. A cautious fit's misfit
+    # holds some of the field, which would read as a longer step.
+    fit = _fitter(terms)
+    fitted = terms @ (fit @ values)
+    variance, ridge = _noise_and_ridge(fit, values, values - fitted, mask)
+    weights = _fitter(terms, ridge) @ values
 
     # How the terms, and so the second frame's readings, follow its shift and turn.
     x, y = (_terms(points, axis) * mask for axis in (0, 1))
@@ -128,12 +130,13 @@ def _aligned(
     return steps + planar(change), change[:, 2], roots
 
 
-def _noise_and_ridge(terms: Floats, values: Floats, mask: Bools) -> tuple[float, Floats]:
+def _noise_and_ridge(
+    fit: Floats, values: Floats, misfit: Floats, mask: Bools
+) -> tuple[float, Floats]:
     """A reading's noise variance, and what holds each term to the size that the field gives it."""
-    fit = _fitter(terms)
     weights = fit @ values
     spare = values.shape[2] * (mask.sum(axis=(1, 2)) - len(_POWERS))
-    variance = float(np.median(((values - terms @ weights) ** 2).sum(axis=(1, 2)) / spare)) + 1e-8
+    variance = float(np.median((misfit**2).sum(axis=(1, 2)) / spare)) + 1e-8
     noise = variance * (fit**2).sum(axis=2).mean(axis=0)
     signal = np.maximum((weights**2).mean(axis=(0, 2)) - _CLEAR * noise, 1e-6 * variance)
     return variance, np.where(_POWERS.any(axis=1), variance / signal, 0.0)

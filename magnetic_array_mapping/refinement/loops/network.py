@@ -118,7 +118,11 @@ class Network:
         layout, stations, found = self.layout(), self._stations, []
         for index, recording in enumerate(self.placed[1:], start=1):
             odds = agreement(
-                stations, layout, self.rows([recording]), self.rows(self.placed[:index])
+                stations,
+                layout,
+                self.rows([recording]),
+                self.rows(self.placed[:index]),
+                is_lenient=True,
             )
             if odds < (_BORNE_OUT if recording in self.moved else -_BORNE_OUT):
                 found.append(recording)

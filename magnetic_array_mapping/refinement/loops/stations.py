@@ -15,7 +15,7 @@ from .track import Track
 HALF = 15  # stations on each side of a stretch's middle
 _SPACINGS = (0.06, 0.15)  # metres: from steel just under the sensor to a large hall
 _STATIONS_PER_LENGTH = 10  # of the field's length scale, so a stretch holds a few hills
-_LONGEST_GAP = 8  # stations between two keyframes; over more, the field is unknown
+_LONGEST_GAP = 12  # stations between two keyframes; over more, the field is unknown
 _MOST_PER_KEYFRAME = 8  # stations; bounds the memory if positions are not in metres
 
 
