@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,8 @@ from magnetic_array_mapping.ros.shared.subscriptions import take_all
 from magnetic_array_mapping.ros.simulator.board import SimulatedBoard
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.fields import DipoleField
+
+from .common import print_table
 
 RATE, FRAMES_A_POSE = 500, 5
 SPEED, LANE = 1.0, 0.5  # metres a second, and metres
@@ -54,6 +56,7 @@ class Observer:
         self._save = node.create_client(Trigger, "magnetic_mapper/save")
         self.has_error = False
         self.status: dict[str, str] = {}
+        self.history: list[tuple[float, dict[str, str]]] = []
         self.maps: list[tuple[float, float]] = []  # arrival, and the newest keyframe's stamp
         self.samples: list[tuple[float, float, float, int]] = []  # time, lag, MB, keyframes
 
@@ -69,6 +72,10 @@ class Observer:
         while not condition() and time.monotonic() < deadline:
             time.sleep(0.1)
             self.poll()
+
+    def first_time(self, key: str, value: str, start: float) -> str:
+        times = [time for time, status in self.history if status.get(key) == value]
+        return f"{times[0] - start:.0f} s" if times else "never"
 
     def ask_to_save(self) -> None:
         self._save.call_async(Trigger.Request())
@@ -87,6 +94,7 @@ class Observer:
 
     def _status(self, message: Any, arrival: float) -> None:
         status = self.status = {entry.key: entry.value for entry in message.status[0].values}
+        self.history.append((arrival, status))
         self.has_error |= message.status[0].level == DiagnosticStatus.ERROR
         pages = sum(int(fields[21]) for fields in self._statistics())
         memory = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
@@ -121,14 +129,17 @@ def route(seconds: float) -> tuple[paths.Path, float, float]:
 
 @contextmanager
 def running(
-    side: float, folder: Path, assignments: list[str]
+    side: float,
+    folder: Path,
+    assignments: list[str],
+    kind: Callable[..., SimulatedBoard] = SimulatedBoard,
 ) -> Iterator[tuple[SimulatedBoard, Observer]]:
     """The node, ready for a board on a floor of this side."""
     rng = np.random.default_rng(0)
     field = DipoleField.under_floor(rng, (-1.0, -1.0), (side + 1, side + 1))
     namespace = f"/{folder.name}"  # so that nothing of an earlier run is heard
     node = rclpy.create_node("benchmark", namespace=namespace)
-    board = SimulatedBoard(node, field, rng, use_tf=False)
+    board = kind(node, field, rng, use_tf=False)
     command = [sys.executable, "-m", "magnetic_array_mapping.ros.mapper.main", "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "-r", "/diagnostics:=diagnostics"]
     for assignment in ["pose.topic=odom", f"storage.directory={folder}", *assignments]:
@@ -168,7 +179,7 @@ def measure(seconds: float, folder: Path, assignments: list[str]) -> list[Row]:
     received, saved = int(observer.status["frames_received"]), load_map(folder)
     return [
         ("Frames sent", f"{RATE} Hz", f"{len(path):,} at {len(path) / elapsed:.1f} Hz"),
-        ("Model at the end", "vector", observer.status["model"]),
+        ("The vector model took over at", "", observer.first_time("model", "vector", start)),
         ("Frames received", "at least 99.9%", f"{100 * received / len(path):.3f}%"),
         ("Frames posed", "", f"{100 * int(observer.status['frames_posed']) / len(path):.3f}%"),
         (
@@ -225,25 +236,28 @@ def measure_endings(scratch: Path, assignments: list[str]) -> list[Row]:
     ]
 
 
+def start_ros() -> None:
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])  # the node inherits it
+    threadpool_limits(1)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(75 + os.getpid() % 25)  # apart from a robot's usual 0
+    rclpy.init(args=[])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10.0, help="length of the drive")
     parser.add_argument("--no-endings", action="store_true", help="leave out the short drives")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])  # the node inherits it
-    threadpool_limits(1)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ["ROS_DOMAIN_ID"] = str(75 + os.getpid() % 25)  # apart from a robot's usual 0
-    rclpy.init(args=[])
+    start_ros()
     with tempfile.TemporaryDirectory() as scratch:
         rows = measure(60 * arguments.minutes, Path(scratch) / "map", arguments.set)
         if not arguments.no_endings:
             rows += measure_endings(Path(scratch), arguments.set)
     rclpy.try_shutdown()
     print(f"Simulated 30-sensor board at {SPEED:g} m/s for {arguments.minutes:g} minutes.\n")
-    for row in [("What", "Target", "Measured"), ("---",) * 3, *rows]:
-        print(f"| {' | '.join(row)} |")
+    print_table(("What", "Target", "Measured"), rows)
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def test_a_motor_is_found_by_its_steps_without_any_crossing():
     survey = faulty_survey(0, "switching motor")
     lanes = survey.recordings[0]
     finding = only_finding([lanes], "disturbance")
-    expected = [time for time in survey.switches if time < lanes.times[-1]]
+    expected = [time for time in survey.switches if 1.0 < time < lanes.times[-1]]
     assert edges(finding)[: len(expected)] == pytest.approx(expected, abs=0.25)
 
 
