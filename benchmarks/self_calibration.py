@@ -86,11 +86,14 @@ def uncalibrated_board(arguments: argparse.Namespace) -> None:
             perfect = board.record(field, paths.square_laps(3.0, 3, 400), rng)
             flawed = replace(perfect, readings=tumble.distorted(perfect.readings, errors) / gain)
             exact = {"model": model, "pose.position_std": [0, 0, 0]}
-            maps = _map(perfect, exact), _map(flawed, exact | OFF), _map(flawed, exact)
+            gain_only = _map(flawed, exact | {"refine_poses": False})
+            maps = _map(perfect, exact), gain_only, _map(flawed, exact)
             runs.append([_apart_from_scale(m.mean(points), field.magnitudes(points)) for m in maps])
         worst = max(run[2] / run[0] for run in runs)
         rows.append([model, *(f"{v:.4f}" for v in np.mean(runs, axis=0)), f"{worst:.2f}"])
-    print_table(["Model", "Perfect board", "Without", "With", "Worst ratio to perfect"], rows)
+    print_table(
+        ["Model", "Perfect", "Only the gain", "Self-calibrated", "Worst ratio to perfect"], rows
+    )
 
 
 def faults(arguments: argparse.Namespace) -> None:

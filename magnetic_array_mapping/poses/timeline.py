@@ -44,16 +44,20 @@ class Timeline:
         mirrored, mirrored_turn = self._interpolated((2 * inside - wanted).clip(begins, ends))
         return 2 * position - mirrored, turn * mirrored_turn.inv() * turn
 
-    def rates(self, rows: Ints, seconds: float) -> tuple[Floats, Floats]:
+    def rates(self, rows: Ints, seconds: float, periods: int = 1) -> tuple[Floats, Floats]:
         """The velocities and rates of turn there, along the map's axes.
 
-        Over one period to each side, a pose's own noise does not correlate with them.
+        Over whole periods to each side, a pose's own noise does not correlate with them.
         """
-        (before, turn_before), (after, turn_after) = (
-            self.at(rows, seconds + side * self.period) for side in (-1, 1)
-        )
-        turned = (turn_after * turn_before.inv()).as_rotvec()
-        return (after - before) / (2 * self.period), turned / (2 * self.period)
+        moved, turned, weights = np.zeros((len(rows), 3)), np.zeros((len(rows), 3)), 0.0
+        for span in self.period * np.arange(1, periods + 1):  # the slope of a fitted line
+            (before, turn_before), (after, turn_after) = (
+                self.at(rows, seconds + side * span) for side in (-1, 1)
+            )
+            moved += span * (after - before)
+            turned += span * (turn_after * turn_before.inv()).as_rotvec()
+            weights += 2 * span**2
+        return moved / weights, turned / weights
 
     def _interpolated(self, clock: Floats) -> tuple[Floats, Rotation]:
         poses = np.column_stack([np.interp(clock, self._clock, axis) for axis in self._poses])

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from magnetic_array_mapping.mapping.calibration_step import calibrate_and_choose
+from magnetic_array_mapping.mapping.mapper import Mapper
+from magnetic_array_mapping.refinement.plan import Plan
 from magnetic_array_mapping.refinement.self_calibration.wording import describe
-from magnetic_array_mapping.simulation import board, paths, tumble
+from magnetic_array_mapping.simulation import board, laps, paths, tumble
 from magnetic_array_mapping.simulation.miscalibration import common_bias
 
 from ..miscalibrated import (
@@ -59,6 +62,21 @@ def test_the_magnitude_model_finds_lag_bias_and_mount_within_what_it_states():
     assert error_of(faulty_map()) < 1.5 * error_of(clean_map())
     assert " s late" in said(faulty_map()) and "z unknown" in said(faulty_map())
     assert "bias along z cannot be found" in said(faulty_map())
+
+
+def test_a_lag_of_several_length_scales_is_found_beside_a_bias():
+    errors = map_of(survey(lag=2.0, sensors=common_bias(BIAS))).steady_errors
+    assert errors.lag == pytest.approx(2.0, abs=0.02)
+    assert errors.bias == pytest.approx(BIAS, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_large_pose_errors_do_not_pass_for_a_mount(seed):
+    case = laps.laps_case(seed, "independent", laps.laps_field(seed, "dipoles"))
+    mapper = Mapper(settings := case.settings)
+    mapper.add(case.frames)
+    keyframes = mapper.snapshot().keyframes
+    assert calibrate_and_choose(keyframes, Plan("refined"), settings)[0].keyframes is keyframes
 
 
 def test_the_path_stays_on_the_poses_clock_and_the_sensors_are_where_they_read():

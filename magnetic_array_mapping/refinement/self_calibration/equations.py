@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...gp.model import Hyperparameters, Learned
+from ...gp.model import Learned
 from ...gp.noise import Observations, linearise
 from ...gp.solvers.exact import ExactPosterior
 from .errors import SteadyErrors
@@ -16,6 +16,7 @@ from .responses import Readings, response
 from .terms import Term
 
 _STEP = 1e-4  # length scales, for the kernel's derivatives
+_MOST_ROUNDS = 5
 _LEAST_MISFIT = 0.5  # of what the model expects: a patch that fits better is not trusted more
 _PASS_SHIFT = 0.5  # length scales that drift may put between two passes
 
@@ -56,11 +57,17 @@ def patch_equations(
 
     # Each patch has a mean of its own, so that slow changes across a site pass for nothing.
     mean = np.tile(np.eye(c), (count, 1))
-    root = root_with(None, _blur(observations, scales) + learned.bias_std**2)
+    shifts = _pose_variances(observations)
+    blur = shifts[:, None] * (scales.signal_std / scales.length_scale) ** 2
+    root = _without(root_with(None, blur + learned.bias_std**2), mean)
+    # Algorithm 1. With rough gradients, large pose errors would pass for a mount to one side.
     gradients = np.zeros((*present.shape, c, 3))
-    gradients[present] = gradients_with(_without(root, mean))
-    root = root_with(gradients.reshape(len(present), -1, 3), learned.bias_std**2)
-    root = _without(root, mean)
+    for _ in range(_MOST_ROUNDS):
+        before, gradients[present] = gradients[present], gradients_with(root)
+        root = root_with(gradients.reshape(len(present), -1, 3), learned.bias_std**2)
+        root = _without(root, mean)
+        if shifts.mean() * np.mean((gradients[present] - before) ** 2) < scales.noise_std**2 / 4:
+            break
     if drifting_passes is not None:
         passes = np.eye(drifting_passes.max() + 1)[drifting_passes[np.nonzero(present)[0]]]
         shifts = gradients[present][..., None] * passes[:, None, None]
@@ -96,7 +103,7 @@ def _allowing(root: Floats, columns: Floats) -> Floats:
     return np.asarray(root - directions * (1 - (1 + sizes**2) ** -0.5) @ (directions.T @ root))
 
 
-def _blur(observations: Observations, scales: Hyperparameters) -> Floats:
-    """(N, 1) the pose errors' typical effect, as a variance, while no gradients are known."""
-    shifts = ((observations.pose_roots * observations.reach()[..., None]) ** 2).sum(axis=(1, 2))
-    return np.asarray(shifts[:, None] * (scales.signal_std / scales.length_scale) ** 2)
+def _pose_variances(observations: Observations) -> Floats:
+    """(N,) of the sensors' positions."""
+    shifts = observations.pose_roots * observations.reach()[..., None]
+    return np.asarray((shifts**2).sum(axis=(1, 2)))

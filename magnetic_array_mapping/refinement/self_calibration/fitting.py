@@ -11,17 +11,20 @@ from ...arrays import Floats
 from ...gp.model import Learned
 from ...survey.keyframes import Keyframes
 from .errors import SteadyErrors
+from .lag_search import long_lag
 from .limits import TOO_LARGE, TOO_SMALL, limits_of
 from .problem import Problem
 from .result import SelfCalibration
-from .sampling import pick_patches
+from .sampling import Patch, pick_patches
 from .selection import Names, Selection
+from .terms import USUAL
 
 _FIRST_PATCHES, _PATCHES = 12, 32  # a clean survey pays only for the first look
 _FEWEST_PLACES = 3  # to hold one out
-_MOST_MODELS, _MOST_STEPS = 5, 4
+_MOST_MODELS, _MOST_STEPS = 6, 4
 _SETTLED = 1.0  # log likelihood that a step gains: about a standard error
 _WORTH_LEARNING = 0.01  # log likelihood gained for each number in the patches
+_POOR_FIT = 0.1  # the noise over the signal, past which a long lag is looked for
 _DETERMINED = 0.5  # of the prior standard deviation
 # Past these the axes are wrong, which is for the user to mend: a ruler and a data sheet are closer.
 _LARGEST_TURN, _LARGEST_DISTORTION = np.radians(20.0), 0.35
@@ -43,29 +46,51 @@ def fit(problem: Problem, learned: Learned, learn: Callable[[Keyframes], Learned
 
     if not problem.terms:
         return nothing(limits_of(problem.keyframes, {}))
-    for _ in range(_MOST_MODELS):
+    for models_left in reversed(range(_MOST_MODELS)):
         length_scale, at_learning = learned.model.hyperparameters.length_scale, unknowns
         patches = pick_patches(problem.keyframes, length_scale, problem.channels, count)
         if len({patch.place for patch in patches}) < _FEWEST_PLACES:
             return nothing({"survey": TOO_SMALL})
-        for _ in range(_MOST_STEPS):
-            selection = problem.linearised(unknowns, learned, patches)
-            kept, before = selection.helpful(kept), unknowns
-            unknowns = selection.fitted(kept)
-            if not _is_plausible(problem.errors(unknowns)):
-                return nothing({"survey": TOO_LARGE})
-            if selection.gain_between(before, unknowns) < _SETTLED:
-                break
+        selection, kept, unknowns = _descend(problem, learned, patches, kept, unknowns)
+        if not _is_plausible(problem.errors(unknowns)):
+            return nothing({"survey": TOO_LARGE})
+
         numbers = problem.channels * sum(patch.sensors.size for patch in patches)
-        is_small = selection.gain_between(at_learning, unknowns) < _WORTH_LEARNING * numbers
-        if is_small and (count == _PATCHES or not kept):
-            break
-        if not is_small:
+        has_moved = selection.gain_between(at_learning, unknowns) > _WORTH_LEARNING * numbers
+        if not has_moved and models_left and (leap := _leap(problem, learned, unknowns)).any():
+            unknowns, kept, has_moved = unknowns + leap, kept | {"lag"}, True
+        if has_moved:
             learned = learn(problem.errors(unknowns).corrected(problem.keyframes))
+        elif count == _PATCHES or not kept:
+            break
         count = _PATCHES
     stds = _stds(problem, selection, kept)
-    notes = limits_of(problem.keyframes, stds, selection.can_swap("lag", "mount_position", kept))
+    notes = limits_of(problem.keyframes, stds, selection.look_alike("lag", "mount_position", kept))
     return Fitted(SelfCalibration(problem.errors(unknowns), stds, notes), learned)
+
+
+def _descend(
+    problem: Problem, learned: Learned, patches: list[Patch], kept: Names, unknowns: Floats
+) -> tuple[Selection, Names, Floats]:
+    """Gauss-Newton steps with one model. Each chooses the terms anew."""
+    for _ in range(_MOST_STEPS):
+        selection = problem.linearised(unknowns, learned, patches)
+        kept, before = selection.helpful(kept), unknowns
+        unknowns = selection.fitted(kept)
+        is_settled = selection.gain_between(before, unknowns) < _SETTLED
+        if is_settled or not _is_plausible(problem.errors(unknowns)):
+            break
+    return selection, kept, unknowns
+
+
+def _leap(problem: Problem, learned: Learned, unknowns: Floats) -> Floats:
+    """A step to a far lag, if the readings still disagree and would not there."""
+    leap, scales = np.zeros(problem.size), learned.model.hyperparameters
+    is_poor = scales.noise_std > _POOR_FIT * scales.signal_std
+    if is_poor and "lag" in problem.columns and not problem.drifts:
+        keyframes = problem.errors(unknowns).corrected(problem.keyframes)
+        leap[problem.columns["lag"]] = long_lag(keyframes, scales.length_scale) / USUAL["lag"]
+    return leap
 
 
 def _is_plausible(errors: SteadyErrors) -> bool:

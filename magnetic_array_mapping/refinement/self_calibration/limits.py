@@ -35,8 +35,8 @@ def _of_lag(stds: dict[str, Floats], is_lag_mount: bool) -> str:
         return "A lag cannot be found from this path. Pass some places in both directions."
     if is_lag_mount:
         return (
-            "At so steady a speed, a lag cannot be told from a mount further back or forward. "
-            "Either gives this map; vary the speed to know which it is."
+            "At this steady speed a lag looks much like a mount further back, so either may stand "
+            "for the other here. Vary the speed to tell them apart."
         )
     return ""
 
@@ -51,7 +51,7 @@ def _of_bias(keyframes: Keyframes, stds: dict[str, Floats]) -> str:
     unknown = np.isnan(stds.get("bias", np.full(3, np.nan)))
     if not unknown.any():
         return ""
-    axes = " and ".join(axis for axis, is_unknown in zip("xyz", unknown, strict=True) if is_unknown)
+    axes = ", ".join(axis for axis, is_unknown in zip("xyz", unknown, strict=True) if is_unknown)
     if turning == 3 or unknown.sum() > 1:
         return f"The common bias along {axes} cannot be found from so little turning."
     return (

@@ -21,6 +21,8 @@ from .sampling import Patch
 from .selection import Selection
 from .terms import terms_of
 
+_TRAVEL_TO_NOISE, _MOST_PERIODS = 6.0, 6
+
 Observe = Callable[[Keyframes, FieldModel], Observations]
 
 
@@ -34,7 +36,7 @@ class Problem:
         with_sensors: bool = True,
     ) -> None:
         self.keyframes, self.channels = keyframes, channels
-        self._observe, self._drifts = observe, drifts
+        self._observe, self.drifts = observe, drifts
         self._timeline, self._recordings = timeline_of(keyframes), recording_numbers(keyframes)
         self._travel = travel_along(keyframes.positions)
         self.terms = terms_of(keyframes, channels, self._timeline.period > 0, with_sensors)
@@ -57,7 +59,9 @@ class Problem:
         rotations = Rotation.from_quat(np.array(sample.quaternions)).as_matrix()
         velocities = turn_rates = np.zeros((len(rows), 3))
         if self._timeline.period:
-            velocities, turn_rates = self._timeline.rates(rows, -errors.lag.item())
+            velocities, turn_rates = self._timeline.rates(
+                rows, -errors.lag.item(), self._periods_for(observed)
+            )
         firsts = np.cumsum([0, *(len(patch.frames) for patch in patches)])
 
         def equations_of(number: int) -> Equations:
@@ -76,10 +80,16 @@ class Problem:
                 velocities[frames],
                 turn_rates[frames],
             )
-            travel, passes = self._travel[patch.frames], patch.passes if self._drifts else None
+            travel, passes = self._travel[patch.frames], patch.passes if self.drifts else None
             return patch_equations(
                 observations, readings, travel, passes, learned, self.terms, errors
             )
 
         equations = parallel_map(equations_of, range(len(patches)))
         return Selection(self.terms, equations, np.array([p.place for p in patches]), unknowns)
+
+    def _periods_for(self, observed: Observations) -> int:
+        """Over which to take velocities, so that noise in the poses is a small part of them."""
+        noise = np.median(np.linalg.norm(observed.pose_roots[:, :3], axis=(1, 2)))
+        step = max(float(np.median(np.diff(self._travel))), 1e-9)
+        return int(np.clip(np.rint(_TRAVEL_TO_NOISE * noise / step), 1, _MOST_PERIODS))

@@ -17,7 +17,8 @@ _PLACE_WIDTH = 4.0  # length scales
 _FEWEST_PLACES, _CANDIDATES = 8, 96
 _FEWEST_FRAMES = 6  # of a place
 _PATCH_READINGS = {1: 240, 3: 130}  # by channels: the exact solver takes some milliseconds
-_FEWEST_SENSORS = 3  # of a frame, since only differences within one are free of its pose error
+# Of a frame, by channels. Only the differences within a frame are free of its pose error.
+_FEWEST_SENSORS = {1: 8, 3: 4}
 _SAME_PASS = 10  # keyframes that a pass may spend outside a place
 
 
@@ -40,8 +41,8 @@ def pick_patches(
     size, patches = _PATCH_READINGS[channels], []
     for number, frames in enumerate(places):
         hands = -(-count // len(places))
-        per_frame = max(_FEWEST_SENSORS, min(hands * size // len(frames), size // _FEWEST_FRAMES))
-        per_frame = min(per_frame, keyframes.present.shape[1])
+        per_frame = min(hands * size // len(frames), size // _FEWEST_FRAMES)
+        per_frame = min(max(per_frame, _FEWEST_SENSORS[channels]), keyframes.present.shape[1])
         stride = -(-len(frames) * per_frame // size)
         passes, rng = _passes(frames), np.random.default_rng(frames[0])
         for first in np.unique(np.arange(hands) * stride // hands):

@@ -14,6 +14,9 @@ from .equations import Equations
 from .terms import Term
 
 _FOLDS = 6
+# In log likelihood. A term needs more to come than to stay, or one at the limit would come and go.
+_GAIN_TO_ADD, _GAIN_TO_KEEP = 2 * CLEAR_GAIN, CLEAR_GAIN
+_ALIKE = 4.0  # times the variance, once the other term is free
 
 Names = frozenset[str]
 
@@ -39,11 +42,11 @@ class Selection:
         """From the terms kept so far, adds the most helpful one by one, and drops the idle."""
         for _ in range(2 * len(self._terms)):
             own = {name: self._gain_of(name, kept) for name in sorted(kept)}
-            if idle := [name for name in own if not self._is_clear(name, kept, 0.5)]:
+            if idle := [name for name in own if not self._is_clear(name, kept, _GAIN_TO_KEEP)]:
                 kept -= {min(idle, key=own.__getitem__)}
                 continue
             others = [term.name for term in self._terms if term.name not in kept]
-            if not (clear := [name for name in others if self._is_clear(name, kept, 1.0)]):
+            if not (clear := [name for name in others if self._is_clear(name, kept, _GAIN_TO_ADD)]):
                 break
             kept |= {max(clear, key=lambda name: self._gain_of(name, kept))}
         return kept
@@ -70,20 +73,18 @@ class Selection:
         determined = max(own.sum() - np.trace(covariance), 1.0)
         return covariance, max(1.0, scatter / determined * len(pulls) / max(len(pulls) - 1, 1))
 
-    def can_swap(self, first: str, second: str, kept: Names) -> bool:
-        """Whether one of the two is kept, though the other would explain about as much."""
-        if len(kept & {first, second}) != 1 or not {first, second} <= set(self._owners):
+    def look_alike(self, first: str, second: str, kept: Names) -> bool:
+        """Whether one of the two is kept, and the second could stand for most of the first."""
+        if not kept & {first, second} or not {first, second} <= set(self._owners):
             return False
-        (name,) = kept & {first, second}
-        loss = self.held_out_gain(kept) - self.held_out_gain(kept ^ {first, second})
-        return loss < CLEAR_GAIN * self.covariance(name, kept)[1]
+        alone, beside = (self.covariance(first, k)[0] for k in (kept - {second}, kept | {second}))
+        return bool(np.trace(beside) > _ALIKE * np.trace(alone))
 
     def _gain_of(self, name: str, kept: Names) -> float:
         return self.held_out_gain(kept | {name}) - self.held_out_gain(kept - {name})
 
-    def _is_clear(self, name: str, kept: Names, strictness: float) -> bool:
-        """A kept term needs less, or one at the limit would come and go."""
-        gain, least = self._gain_of(name, kept), strictness * CLEAR_GAIN
+    def _is_clear(self, name: str, kept: Names, least: float) -> bool:
+        gain = self._gain_of(name, kept)
         return gain > least and gain > least * self.covariance(name, kept)[1]
 
     def _held_out_gain(self, names: Names) -> float:

@@ -52,8 +52,11 @@ def turning_axes(keyframes: Keyframes, in_magnitudes: bool = False) -> Floats:
     axes = axes[:, variances > _LEAST_TURNING**2]
     if not in_magnitudes or not axes.size:
         return axes
-    field = np.einsum("nij,nmj->i", rotations, sample.vectors * sample.present[..., None])
-    sweeps = field @ swings @ axes / max(float(np.linalg.norm(field)), 1e-12)
+    # The part of the readings' direction that follows the turning, even if their axes are wrong.
+    fields = (sample.vectors * sample.present[..., None]).sum(axis=1, dtype=float)
+    directions = fields / np.maximum(np.linalg.norm(fields, axis=1), 1e-12)[:, None]
+    swings = swings.reshape(-1, 9)
+    sweeps = swings @ np.linalg.lstsq(swings, directions, rcond=_LEAST_TURNING)[0] @ axes
     variances, within = np.linalg.eigh(sweeps.T @ sweeps / len(sample))
     return np.asarray(axes @ within[:, variances > _LEAST_SWEEP**2])
 

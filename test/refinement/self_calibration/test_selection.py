@@ -33,8 +33,8 @@ def test_places_that_disagree_widen_the_uncertainty():
     assert factor * covariance.item() == pytest.approx(values[:, 0].var(ddof=1) / 12, rel=0.01)
 
 
-@pytest.mark.parametrize(("correlation", "can_swap"), [(0.999, True), (0.9, False)])
-def test_of_two_terms_that_look_alike_one_is_kept(correlation, can_swap):
+@pytest.mark.parametrize(("correlation", "look_alike"), [(0.999, True), (0.7, False)])
+def test_of_two_terms_that_look_alike_one_is_kept(correlation, look_alike):
     selection = selection_of([[0.1, 0.0]] * 12, correlation)
     assert (kept := selection.helpful(NONE)) == {"first"}
-    assert selection.can_swap("first", "second", kept) == can_swap
+    assert selection.look_alike("first", "second", kept) == look_alike
