@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _compare(title: str, batches: list[Frames], points: np.ndarray, truth: np.ndarray) -> None:
-    mapper = Mapper()
+    mapper = Mapper(Settings().updated({"model": "magnitude"}))
     for frames in batches:
         mapper.add(frames)
     kernel = asdict(mapper.finish().hyperparameters)

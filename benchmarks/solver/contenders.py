@@ -25,7 +25,7 @@ def ours(data: Data) -> Result:
 
     mapper = Mapper()
     mapper.add(Frames(data["positions"], data["values"], data["offsets"], data.get("quaternions")))
-    return mapper.finish().mean(data["points"]), "default settings"
+    return mapper.finish().mean(data["points"]), "the magnitude model"
 
 
 def our_exact_gp(data: Data) -> Result:

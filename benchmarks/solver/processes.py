@@ -44,7 +44,8 @@ def run_module(module: str, *arguments: object, timeout: float | None = None) ->
     return Run(seconds, int(kilobytes) * 1024 / 1e6, output)
 
 
-def magmap_build(recording: Path, folder: Path) -> tuple[Run, dict]:
+def magmap_build(inputs: list[Path], folder: Path, *settings: str) -> tuple[Run, dict]:
     """The whole command, from start-up to map.png, and its report."""
-    run = run_module("magnetic_array_mapping", "build", recording, "-o", folder, "--force")
+    options = ["-o", folder, "--force", *(f"--set={setting}" for setting in settings)]
+    run = run_module("magnetic_array_mapping", "build", *inputs, *options)
     return run, json.loads((folder / "report.json").read_text())

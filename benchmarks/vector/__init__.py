@@ -1,0 +1,1 @@
+"""The vector model: its accuracy on real and simulated data, and its sparse solver."""
