@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _LEAST_KEYFRAMES = 5  # for a live map
 # A young map is solved whole each time it doubles, as its mean and hyperparameters still move.
 _YOUNG_READINGS = 15_000
-_QUICK_KEYFRAMES = 50  # with fewer, only one model is learned
+# Below both, only one model is learned, and a full solve takes no longer than an update.
+_QUICK_KEYFRAMES, _QUICK_READINGS = 50, 700
 
 
 class Mapper:
@@ -123,7 +124,7 @@ class Mapper:
         return self._collector.frame_id or "map"
 
     def _solves_in_full(self, latest: FieldMap) -> bool:
-        is_quick = self.keyframe_count < _QUICK_KEYFRAMES
+        is_quick = self.keyframe_count < _QUICK_KEYFRAMES and self.reading_count < _QUICK_READINGS
         if self.defers_full_solves and not is_quick and self.settings.solver != "exact":
             return False
         has_doubled = 2 * self._readings_at_full_solve <= min(self.reading_count, _YOUNG_READINGS)

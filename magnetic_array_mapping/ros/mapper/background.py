@@ -6,6 +6,7 @@ thread waits for it, so that the worker only has to swap the maps.
 
 from __future__ import annotations
 
+import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from .helper_process import HelperProcess
 from .schedule import LONGEST_RETRY
 from .solve_job import STEP, DeferredTally, SolveJob
 
+logger = logging.getLogger("magnetic_array_mapping.node")
 _LOOK_KEYFRAMES, _LOOK_GROWTH = 40, 0.02  # between two looks for loops, each of which sends all
 
 
@@ -44,7 +46,7 @@ class Background:
         self._live: FieldMap | None = None
         self._revision, self._grid = 0, GridSettings()
         self._is_asked = False
-        self._retry_delay = self._retry_time = 0.0
+        self._start_time = self._retry_delay = self._retry_time = 0.0
 
     @property
     def is_done(self) -> bool:
@@ -66,7 +68,7 @@ class Background:
         if not (is_due or (may_close_loop and loop_step.is_wanted(mapper.settings))):
             return
         self._is_asked, self._looked_at = False, count
-        self._revision, self._grid = mapper.revision, grid
+        self._revision, self._grid, self._start_time = mapper.revision, grid, time.monotonic()
         if self._process is None or not self._process.is_alive:
             self._process = HelperProcess()
         job = SolveJob.of(live, grid, None if is_due else self._watch)
@@ -81,7 +83,11 @@ class Background:
             self._is_asked, self._retry_time = True, time.monotonic() + self._retry_delay
         if (result := running.result()) is None:
             return None
-        self._retry_delay = 0.0
+        self._retry_delay, seconds = 0.0, time.monotonic() - self._start_time
+        logger.info(
+            f"Solved {result.solved_keyframes:,} keyframes in full, in {seconds:.0f} s, with the "
+            f"{result.field_map.model} model."
+        )
         for note in result.tally.notes:
             note(self._mapper.tally)
         self._mapper.adopt(result.field_map, result.solved_keyframes, self._revision)

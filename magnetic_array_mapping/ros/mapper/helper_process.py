@@ -21,7 +21,16 @@ from ...errors import MappingError
 Result = TypeVar("Result")
 News = TypeVar("News")
 
-_NICENESS = 5  # the live map and the robot's own programs come first
+# Before the slow imports: a terminal's Ctrl-C is for the node to handle, and the live map and the
+# robot's own programs come first. In a session of its own, Linux would ignore the niceness.
+_START = f"""
+import os, signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+if hasattr(os, "nice"):
+    os.nice(5)
+from {__name__} import serve
+serve()
+"""
 _ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -30,11 +39,10 @@ class HelperProcess:
 
     def __init__(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__],
+            [sys.executable, "-c", _START],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_CORE | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # a terminal's Ctrl-C is for the node to handle
         )
 
     @property
@@ -73,11 +81,9 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
     pipe.flush()
 
 
-def _serve() -> None:
+def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not land among the answers
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
     logging.disable()  # the node logs what it takes over
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -107,7 +113,3 @@ def _outcome(job: Callable[[], Any]) -> tuple[Any, Exception | None]:
     except Exception as error:
         traceback.print_exc()
         return None, RuntimeError(repr(error))
-
-
-if __name__ == "__main__":
-    _serve()
