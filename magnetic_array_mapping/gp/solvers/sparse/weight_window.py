@@ -119,9 +119,11 @@ class WeightWindow:
             gram[np.ix_(used, used)] += of_noise
             basis, strip = cell.summary().basis, cell.key[0] - self._first_key
             in_cell = cell.project(part, used).reshape(len(used), len(basis.x), -1)
-            projected[used, self._bumps_of[strip]] += (
-                self._expand_bumps(strip, basis.x) @ in_cell @ basis.cross.expand(self._cross).T
-            )
+            # By the same route as the precision, or the difference below could turn negative.
+            x_basis = self._strip_basis(strip)
+            along = self._expand_bumps(strip, x_basis) @ _in_terms_of(x_basis, basis.x)
+            cross = basis.cross.expand(self._cross)
+            projected[used, self._bumps_of[strip]] += along @ in_cell @ cross.T
         whitened = self._current_factor().forward(projected.reshape(width, -1).T)
         return gram - whitened.T @ whitened
 
@@ -138,8 +140,7 @@ class WeightWindow:
 
     def _assemble(self, strip: int, information: Floats) -> Floats:
         """A strip's block of the precision; its information is added to `information`."""
-        middle, width = self._middles[strip], len(self._cross)
-        x_basis = AxisBasis(middle - self._half_width, middle + self._half_width, self._tolerance)
+        width, x_basis = len(self._cross), self._strip_basis(strip)
         bumps = self._expand_bumps(strip, x_basis)
         if not self._strips[strip]:
             return np.zeros((len(bumps) * width, len(bumps) * width))
@@ -147,7 +148,7 @@ class WeightWindow:
         in_strip = np.zeros((len(x_basis), width))
         for index in self._strips[strip]:
             summary = self._cells[index].summary()
-            along = summary.basis.x.expand(x_basis.features(summary.basis.x.nodes))
+            along = _in_terms_of(x_basis, summary.basis.x)
             cross = summary.basis.cross.expand(self._cross)
             own = cross.shape[1]
             in_strip += along @ summary.information.reshape(-1, own) @ cross.T
@@ -156,6 +157,10 @@ class WeightWindow:
             halves.append(half.reshape(len(x_basis), own, -1))
         information[self._bumps_of[strip]] += bumps @ in_strip
         return _sandwich(np.hstack(crosses) @ np.concatenate(halves, axis=1), bumps, width)
+
+    def _strip_basis(self, strip: int) -> AxisBasis:
+        middle = self._middles[strip]
+        return AxisBasis(middle - self._half_width, middle + self._half_width, self._tolerance)
 
     def _expand_bumps(self, strip: int, basis: AxisBasis) -> Floats:
         """(the strip's bumps, functions). Bumps of this height sum to the kernel."""
@@ -196,6 +201,11 @@ class WeightWindow:
             mean[rows] = weights @ features
             variance[rows] = 1 - np.einsum("fn,fn->n", explained @ features, features)
         return mean, variance
+
+
+def _in_terms_of(wider: AxisBasis, own: AxisBasis) -> Floats:
+    """(wider functions, own functions)"""
+    return own.expand(wider.features(own.nodes))
 
 
 def _sandwich(matrix: Floats, along: Floats, width: int) -> Floats:

@@ -170,3 +170,13 @@ def test_the_halo_is_widest_for_precise_readings_with_gaps(lane, noise_std, halo
     model = replace(MODEL, hyperparameters=replace(KERNEL, noise_std=noise_std))
     evidence = evidence_of(observations_along(path, board_offsets(2, 2)), model)
     assert halo_for(list(SparsePosterior.fit(evidence, model).cells.values())) == halo
+
+
+def test_a_blocks_gram_matrix_stays_positive_for_a_column_that_the_field_can_explain():
+    """Such as a bias that all sensors share. It is a small difference of two large terms."""
+    observations = observations_along(paths.square_laps(3.0, 3, 400), pose_std=(0.0,) * 6)
+    evidence = evidence_of(observations)
+    (block,) = MODEL.blocks(evidence)
+    ones = Columns(np.ones((400, 30, 1)), np.zeros((400, 1), dtype=int))
+    expected = ExactPosterior(evidence[::10], MODEL).gram(ones[::10], 1)
+    assert block.gram(ones, 1) == pytest.approx(expected, rel=0.3)
