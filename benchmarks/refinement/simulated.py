@@ -17,7 +17,7 @@ from magnetic_array_mapping.simulation.fields import KernelField
 from ..common import print_table
 from .seeds import FIRST_SEED, over_seeds, with_error
 
-_BOARD_SEEDS = 8
+_BOARD_SEEDS = 6
 _LINE_SEEDS = {"kernel": 200, "dipoles": 30}
 
 

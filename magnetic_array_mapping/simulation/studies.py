@@ -160,6 +160,7 @@ def _settings(kernel: Hyperparameters, position_std: Floats) -> Settings:
             "model": "magnitude",
             "solver": "exact",
             "refine_poses": False,
+            "self_calibration": False,
             "keyframe": {"distance": 0.0, "max_per_place": 0},
             "input.reject_outliers": False,
             "kernel.length_scale": kernel.length_scale,
