@@ -20,4 +20,5 @@ if __name__ == "__main__":
     parser = parser_for("loops", __doc__, list(PARTS))
     parser.add_argument("--seeds", type=int, help="runs a case, in place of each part's own count")
     parser.add_argument("--released", type=Path, help="a checkout of version 0.1, to time against")
+    parser.add_argument("--refined", action="store_true", help="refine the building on its map too")
     run_parts(PARTS, parser.parse_args())

@@ -39,7 +39,7 @@ def recordings(arguments: argparse.Namespace) -> None:
         return
     rows = []
     for name, is_aligned in IS_ALIGNED.items():
-        times, truth, _ = _read(arguments.data / "drift" / f"{name}.csv")
+        times, truth, readings = _read(arguments.data / "drift" / f"{name}.csv")
         results = []
         for seed in range(3):
             field_map = magmap.build_map(arguments.data / f"drift/{name}_odometry{seed}.csv", DRIFT)
@@ -48,8 +48,13 @@ def recordings(arguments: argparse.Namespace) -> None:
             results.append([path_error(p, times, truth.positions, is_aligned) for p in paths])
         errors = np.array(results)
         worst = (errors[:, 2] / errors[:, 0]).max()
-        rows.append([name, *(f"{mean:.3f}" for mean in errors.mean(axis=0)), f"{worst:.2f}"])
-    print_table(["Recording", "Odometry (m)", "Loops", "Refined", "Worst ratio"], rows)
+        # How far loop closure moves the reference itself shows how good a reference it is.
+        reference = mapper_of([_frames(times, truth, readings)]).snapshot().keyframes
+        moved = path_error(loops_alone(reference).keyframes, times, truth.positions, is_aligned)
+        figures = [*errors.mean(axis=0), worst, moved]
+        rows.append([name, *(f"{figure:.3f}" for figure in figures)])
+    header = ["Recording", "Odometry (m)", "Loops", "Refined", "Worst ratio", "Reference moved"]
+    print_table(header, rows)
 
 
 def foot(arguments: argparse.Namespace) -> None:
@@ -76,11 +81,12 @@ def building(arguments: argparse.Namespace) -> None:
         results = []
         for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 3)):
             reported = _ending_off(odometry, truth, times, seed)
-            field_map = mapper_of([_frames(times, reported, readings)]).finish()
-            paths = field_map.measured_path, field_map.path, field_map.path
+            mapper = mapper_of([_frames(times, reported, readings)])
+            keyframes = mapper.snapshot().keyframes
+            path = mapper.finish().path if arguments.refined else loops_alone(keyframes).keyframes
             results.append([
-                path_error(path, times, truth.positions, is_aligned)
-                for path, is_aligned in zip(paths, (False, False, True), strict=True)
+                path_error(poses, times, truth.positions, is_aligned)
+                for poses, is_aligned in ((keyframes, False), (path, False), (path, True))
             ])  # fmt: skip
         rows.append([name, *(f"{mean:.2f}" for mean in np.mean(results, axis=0))])
     print_table(["Drift", "Odometry (m)", "Corrected", "After the best shift and turn"], rows)

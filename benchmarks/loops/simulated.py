@@ -35,7 +35,7 @@ def on_sites(arguments: argparse.Namespace) -> None:
         cells, false_loops = [], 0
         for kind in ("vector", "magnitude", "board"):
             ratios = []
-            for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 5)):
+            for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 3)):
                 rng = np.random.default_rng(seed)
                 site = make(rng)
                 frames = site.drive(
@@ -60,7 +60,7 @@ def board(arguments: argparse.Namespace) -> None:
     """Three laps of a 3 m square over dipoles, scored in the first pose's frame."""
     path, results = paths.square_laps(3.0, 3, 400), []
     points = path.sensor_positions(board_offsets()).reshape(-1, 3)[::7]
-    for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 20)):
+    for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 10)):
         rng, field = np.random.default_rng(seed), laps.laps_field(seed, "dipoles")
         frames = record(field, path, rng, paths.with_drift(path, rng, 0.03, 0.02), noise_std=0.2)
         field_map = mapper_of([frames]).finish()

@@ -17,8 +17,6 @@ from ..settings import Settings
 from ..survey.keyframes import Keyframes
 
 _WARNINGS = ("drift_found", "loops_kept", "not_joined", "join_assumed")
-# Loops show little of the drift between one metre and the next, so its rates come out low.
-_UNSEEN_DRIFT = 1.3
 
 
 @dataclass(frozen=True)
@@ -48,16 +46,10 @@ def close(keyframes: Keyframes, settings: Settings, tally: Tally) -> Closed:
         spread = DriftSpread(
             closure.positions[remaining.keyframes], covariances[:, :2, :2], covariances[:, 2, 2]
         )
-        position, heading = (
-            _UNSEEN_DRIFT * learned if given is None else given
-            for learned, given in zip(
-                closure.rates, (pose.position_drift, pose.heading_drift), strict=True
-            )
-        )
         from_covariance = stated is not None and stated.from_covariance
         closed_to = remaining.between_passes if len(closure.loops) else None
         if pose.errors != "independent":
-            rates = DriftRates(position, heading, from_covariance, closed_to)
+            rates = DriftRates(*closure.rates, from_covariance, closed_to)
     loops = Loops(
         (np.cumsum(joined) - 1)[closure.loops], _summary(keyframes, closure, stated), joined
     )

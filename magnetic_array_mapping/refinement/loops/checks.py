@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ...survey.keyframes import Keyframes
-from . import selection
 from .detection import misses_revisits
 from .heights import height_drifts, on_one_floor
 from .layout import Layout, agreement
@@ -13,17 +12,24 @@ from .matches import Matches
 from .network import Network
 from .origins import with_continuations
 from .planar import xy
-from .runs import run_evidence, runs_of
+from .runs import chains, run_evidence, runs_of
 from .search import alike
 from .stations import Stations, stations_of
 from .stretches import compare
 from .track import track_of
 
 DRAWS = 150  # give a standard deviation to 6%
-_LEAST_GAIN = 0.95
+_LEAST_GAIN = 0.95  # of its error that a correction without loops is expected to leave
 _MOST_RISK = 0.05  # that a correction without loops makes the path's error larger
 BETTER = 3.0  # log odds of the meetings
 _LEAST_PER_LOOP = {1: 0.08, 3: 0.3}  # by channels; a true loop brings at least twice as much
+_CLEAR_RISE = 0.25  # metres, which a hand that carries the sensor does not explain
+_LEAST_RUN = 4  # pairs of stretches
+_CHANCE, _CHANCE_GROWTH, _FEW_PAIRS = (
+    12.0,
+    3.3,
+    300,
+)  # just above the best run on paths with no loop
 
 NO_LOOP = "no loop was found"
 FITS_WORSE = "the corrected path fits the readings worse"
@@ -36,8 +42,7 @@ def misses_loops(keyframes: Keyframes, first: int, any_will_do: bool) -> bool:
     With `any_will_do`, a revisit of another recording counts wherever it lies.
     """
     stations = stations_of(track_of(with_continuations(keyframes)))
-    matches = compare(stations, alike(stations, int(np.searchsorted(stations.keyframes, first))))
-    strong = strong_matches(stations, matches)
+    strong = clear_revisits(stations, int(np.searchsorted(stations.keyframes, first)))
     if any_will_do:
         return bool(
             (stations.recordings[strong.earlier] != stations.recordings[strong.later]).any()
@@ -57,11 +62,17 @@ def own_std_of(keyframes: Keyframes) -> float:
     return float(np.sqrt(np.quantile(keyframes.covariances[:, 0, 0], 0.05)))
 
 
-def strong_matches(stations: Stations, matches: Matches) -> Matches:
+def clear_revisits(stations: Stations, first: int = 0) -> Matches:
+    """The matches of runs that chance cannot explain. It is quick, as it skips all short runs."""
+    pairs = alike(stations, first)
+    runs = chains(stations, *pairs.T)
+    matches = compare(stations, pairs[np.bincount(runs)[runs] >= _LEAST_RUN])
     is_between = stations.recordings[matches.earlier] != stations.recordings[matches.later]
     matches = matches[is_between | on_one_floor(stations, stations.heights, matches)]
     runs = runs_of(matches, stations)
-    return matches[run_evidence(matches, runs)[runs] > selection.STRONG]
+    # The longer the path, the likelier the best of its chance runs.
+    chance = _CHANCE + _CHANCE_GROWTH * np.log(1 + len(pairs) / _FEW_PAIRS)
+    return matches[run_evidence(matches, runs)[runs] > chance]
 
 
 def shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
@@ -69,7 +80,8 @@ def shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
     matches = matches[matches.directions != 0]
     is_within = stations.recordings[matches.earlier] == stations.recordings[matches.later]
     return any(
-        misses_revisits(stations, some, own_std) or height_drifts(stations.heights, some)
+        misses_revisits(stations, some, own_std)
+        or height_drifts(stations.heights, some, _CLEAR_RISE)
         for some in (matches[is_within], matches[~is_within])
     )
 

@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 from ...arrays import Bools, Floats, Ints
 from ...survey.keyframes import Keyframes
 from . import odometry, scales, selection
-from .checks import BETTER, DRAWS, own_std_of, reason_to_keep, shows_drift, strong_matches
+from .checks import DRAWS, clear_revisits, own_std_of, reason_to_keep, shows_drift
 from .closure import Closure, Remaining, SteadyErrors
 from .graph import PoseGraph
-from .layout import Layout, agreement
+from .joining import agrees_as_stated
 from .matches import Matches
 from .motion import Motion, measure_motion, motion_step
 from .network import Network
@@ -36,12 +36,11 @@ def close_loops(
     keyframes = with_continuations(keyframes)
     track = track_of(keyframes)
     stations = stations_of(track)
-    matches = compare(stations, alike(stations))
     own_std = own_std_of(keyframes)
-    if not is_drifting and not shows_drift(stations, strong_matches(stations, matches), own_std):
+    if not is_drifting and not shows_drift(stations, clear_revisits(stations), own_std):
         return None
 
-    network = _network(keyframes, track, stations, matches, rates, origins)
+    network = _network(keyframes, track, stations, rates, origins)
     reason = reason_to_keep(network)
     if not is_drifting and (reason or not shows_drift(stations, network.graph.loops, own_std)):
         return None
@@ -56,7 +55,6 @@ def _network(
     keyframes: Keyframes,
     track: Track,
     stations: Stations,
-    matches: Matches,
     rates: scales.Rates,
     origins: str,
 ) -> Network:
@@ -64,18 +62,11 @@ def _network(
     step = motion_step(keyframes, track)
     nodes = _nodes(track, step or _NODE_STEP * stations.spacing)
     motion = measure_motion(keyframes, track, nodes) if step else Motion.none()
+    matches = compare(stations, alike(stations))
     shares_frame = may_share_frame(keyframes, origins)
-    for recording in np.flatnonzero(~shares_frame) if origins == "auto" else ():
-        # Odometry that is always started at one dock has one frame after all.
-        rows, earlier = (
-            np.flatnonzero(r)
-            for r in (stations.recordings == recording, stations.recordings < recording)
-        )
-        shares_frame[recording] = (
-            agreement(stations, Layout.measured(stations), rows, earlier) > BETTER
-        )
+    if origins == "auto":
+        shares_frame |= agrees_as_stated(stations)
     shares_frame[0] = True
-
     may_move = np.full(len(shares_frame), origins != "shared")
     has_lanes = False
 
@@ -105,6 +96,7 @@ def _nodes(track: Track, step: float) -> Ints:
 
 def _closure(keyframes: Keyframes, network: Network, joined: Bools) -> Closure:
     graph, stations = network.graph, network.graph.stations
+    graph.scales = scales.widened(graph.scales, graph.rates)
     every = np.arange(len(keyframes))
     points, turns = graph.unknowns.corrected(every, planar(keyframes.positions))
     rises = np.zeros(len(keyframes))
@@ -144,10 +136,9 @@ def _steady_errors(errors: Floats, climb: float) -> SteadyErrors:
 
 def _remaining(graph: PoseGraph, joined: Bools) -> Remaining:
     draws = graph.draws(DRAWS)
-    errors = draws[: graph.unknowns.poses.size].reshape(len(graph.unknowns.nodes), 3, -1)[
-        joined[graph.unknowns.nodes]
-    ]
+    nodes = graph.unknowns.nodes
+    errors = draws[: 3 * len(nodes)].reshape(len(nodes), 3, -1)[joined[nodes]]
     doubts = graph.doubts(graph.loops, draws)
     between = float(np.sqrt(np.mean(doubts[:, 0, 0] + doubts[:, 1, 1]))) if len(doubts) else 0.0
     covariances = errors @ errors.transpose(0, 2, 1) / DRAWS
-    return Remaining(graph.unknowns.nodes[joined[graph.unknowns.nodes]], covariances, between)
+    return Remaining(nodes[joined[nodes]], covariances, between)

@@ -15,7 +15,7 @@ from .unknowns import Unknowns, as_effects
 
 _HELD = np.array([1e-4, 1e-4, 1e-5])  # the first pose defines the map's frame
 NEAR = np.array([0.1, 0.1, 0.03])  # a later recording in that frame starts near its stated pose
-_LEAD_STD = 0.15  # metres that late stamps or a wrong mount put the readings ahead of the pose
+_LEAD_STD = 0.1  # metres that late stamps or a wrong mount put the readings ahead of the pose
 _MOTION_SCALE_STD = 0.005  # the array's own scale error, from the field's finest detail
 _STEADY_SCALES = {
     scales.TURNING: [odometry.GYRO_BIAS, odometry.VEER, odometry.TURN_SCALE],

@@ -12,6 +12,7 @@ from .stations import HALF, Stations
 
 _MOST_RISE = 1.2  # metres that one loop may close: under half a storey
 _MOST_CLIMB = 0.02  # metres a metre: steeper is a ramp
+_MOST_SLANT = 0.3  # metres that one pass may climb more than the other, within a stretch
 _CLIMB_OVER = 10.0  # metres
 _LEAST_RISE = 0.08  # metres, as a hand or a foot differs by from pass to pass
 _USUAL_RATE, _RATE_SPREAD = 0.005, 1.5  # metres per root metre, and the spread of its log
@@ -27,12 +28,17 @@ def on_one_floor(stations: Stations, heights: Floats, matches: Matches) -> Bools
     rises = heights[matches.later] - heights[matches.earlier]
     drifts = climb * stations.spacing * (matches.later - matches.earlier)
     drifts *= stations.recordings[matches.later] == stations.recordings[matches.earlier]
-    return np.asarray(np.minimum(np.abs(rises), np.abs(rises - drifts)) < _MOST_RISE)
+    is_level = np.minimum(np.abs(rises), np.abs(rises - drifts)) < _MOST_RISE
+    # Stairs begin at a floor's height, but no stretch of them is a stretch of that floor.
+    smooth = np.pad(uniform_filter1d(heights, 2 * HALF + 1, mode="nearest"), HALF, mode="edge")
+    gains = smooth[2 * HALF :] - smooth[: -2 * HALF]
+    slants = gains[matches.later] * matches.directions - gains[matches.earlier]
+    return np.asarray(is_level & (np.abs(slants) < _MOST_SLANT))
 
 
-def height_drifts(heights: Floats, loops: Matches) -> bool:
-    """Whether most loops miss in height by more than their readings allow."""
-    return len(loops) > 0 and bool(np.median(np.abs(_rises(heights, loops)) / _stds(loops)) > 2)
+def height_drifts(heights: Floats, loops: Matches, by: float = _LEAST_RISE / 2) -> bool:
+    """Whether most loops miss in height `by` metres more than their readings allow."""
+    return len(loops) > 0 and bool(np.median(np.abs(_rises(heights, loops)) - loops.gaps) > by)
 
 
 def levelled(

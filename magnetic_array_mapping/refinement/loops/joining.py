@@ -54,6 +54,16 @@ def find_placement(
     return _clear_best(voted) if voted and voted[0][0] > _AGREES else None
 
 
+def agrees_as_stated(stations: Stations) -> Bools:
+    """For each recording. Odometry that is always started at one dock has one frame after all."""
+    layout, recordings = Layout.measured(stations), stations.recordings
+    odds = [
+        agreement(stations, layout, np.flatnonzero(recordings == n), np.flatnonzero(recordings < n))
+        for n in np.unique(recordings)
+    ]
+    return np.array(odds) > _AGREES / 2
+
+
 def moved(layout: Layout, rows: Ints, placement: Placement) -> Layout:
     part = layout[rows].moved(placement.turn, placement.shift, placement.rise)
     arrays = {name: array.copy() for name, array in layout.arrays().items()}

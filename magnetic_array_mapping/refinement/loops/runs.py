@@ -18,9 +18,19 @@ _SLIP = 5.0  # stations that one pass may gain on the other from match to match
 
 def runs_of(matches: Matches, stations: Stations, longest_break: float = _LONGEST_BREAK) -> Ints:
     """Each match's run, numbered from 0."""
-    if not len(matches):
+    return chains(stations, matches.earlier, matches.later, matches.directions, longest_break)
+
+
+def chains(
+    stations: Stations,
+    earlier: Ints,
+    later: Ints,
+    directions: Ints,
+    longest_break: float = _LONGEST_BREAK,
+) -> Ints:
+    """The same for pairs of stations that are not yet compared."""
+    if not len(later):
         return np.zeros(0, np.int64)
-    earlier, later, directions = matches.earlier, matches.later, matches.directions
     places = np.column_stack([
         (later + directions * earlier) / (2 * longest_break),
         (later - directions * earlier) / _SLIP,
@@ -29,7 +39,7 @@ def runs_of(matches: Matches, stations: Stations, longest_break: float = _LONGES
         2 * stations.recordings[later],
     ])  # fmt: skip
     one, other = cKDTree(places).query_pairs(1.0, p=np.inf, output_type="ndarray").T
-    links = sparse.coo_matrix((np.ones(len(one)), (one, other)), (len(matches),) * 2)
+    links = sparse.coo_matrix((np.ones(len(one)), (one, other)), (len(later),) * 2)
     return np.asarray(connected_components(links, directed=False)[1], np.int64)
 
 

@@ -19,13 +19,14 @@ STRETCHES = (ALONG, ACROSS, TURN)
 CROSSINGS = (CROSSING, CROSSING, CROSSING)
 
 _GENEROUS = (0.07, 0.015)  # per root metre: poor odometry, so that no true loop is ruled out
-_GENEROUS_BESIDE = 2.0
+_GENEROUS_BESIDE, _LEAST_BESIDE = 2.0, 0.2  # of the play: until it is learned, and at least
 _LEAST_RATE = 1e-4
 _RATE_SPREAD, _FACTOR_SPREAD, _STEADY_SPREAD = 1.5, 0.5, 3.0  # of the logs' priors
 # Neighbouring measurements share their errors, which a fit takes for precision.
 _LEAST_FACTOR = 1.0
 _MOST_STEADY = 2.0  # times their usual size; more is likelier a fault in what measures them
-_LEAST_BESIDE = 0.2
+# Loops state their errors cautiously, and so take some of the drift for their own error.
+_UNSEEN_DRIFT = 1.4
 _DRAWS = 12
 
 
@@ -67,6 +68,13 @@ def learned(system: LeastSquares, scales: Floats, rates: Rates) -> Floats:
     most = np.full(len(scales), np.inf)
     most[_STEADY] = _MOST_STEADY
     return np.clip(system.rescaled(scales, *_prior(rates), _DRAWS), least, most)
+
+
+def widened(scales: Floats, rates: Rates) -> Floats:
+    """With the learned drift rates as large as they are in truth."""
+    drift, widened = [POSITION, HEADING], scales.copy()
+    widened[drift] *= np.where(_prior(rates)[1][drift] > 0, _UNSEEN_DRIFT, 1.0)
+    return widened
 
 
 def of_loops(matches: Matches) -> Ints:

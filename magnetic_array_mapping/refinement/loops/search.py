@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.fft import dct
 from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints
@@ -60,8 +59,10 @@ def _descriptors(stations: Stations, middles: Ints, direction: int) -> Floats:
     if stations.turns_with_path:
         values = np.column_stack([np.abs(planar(values)), values[:, 2]])
     count = _DESCRIPTOR_SIZE // values.shape[1]
-    cosines = dct(np.eye(2 * HALF + 1), norm="ortho")[:, :count]
-    cosines[:, 0] *= _MEAN_WEIGHT
+    cosines = np.cos(
+        np.outer(np.arange(2 * HALF + 1) + 0.5, np.arange(count)) * np.pi / (2 * HALF + 1)
+    )
+    cosines[:, 0] *= _MEAN_WEIGHT / np.sqrt(2)
     windows = middles[:, None] + direction * np.arange(-HALF, HALF + 1)
     return np.hstack([channel[windows] @ cosines for channel in values.T])
 

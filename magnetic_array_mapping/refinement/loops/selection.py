@@ -16,7 +16,7 @@ _MARGIN = 9.0  # log odds that a loop must have: the best of many unrelated runs
 _IMPOSSIBLE = 25.0  # squared standard deviations, of three errors
 STRONG = 15.0  # evidence that chance hardly gives a run
 _RIVAL = 0.6  # of a match's evidence: a twin that is this alike makes its place ambiguous
-_CELL = 1.5
+_CELL = 1.5  # stations to which a match fixes a place
 _ELSEWHERE = HALF / 2  # stations between two places
 _MOST_EVIDENCE = 25.0  # however long a run is, the field may repeat itself
 

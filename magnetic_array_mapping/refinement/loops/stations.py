@@ -14,7 +14,7 @@ from .track import Track
 
 HALF = 15  # stations on each side of a stretch's middle
 _SPACINGS = (0.06, 0.15)  # metres: from steel just under the sensor to a large hall
-_STATIONS_PER_LENGTH = 10  # of the field's length scale, so a stretch holds a few hills
+_STATIONS_PER_LENGTH = 8  # of the field's length scale, so a stretch holds a few hills
 _LONGEST_GAP = 12  # stations between two keyframes; over more, the field is unknown
 _MOST_PER_KEYFRAME = 8  # stations; bounds the memory if positions are not in metres
 
@@ -37,6 +37,8 @@ class Stations:
     has_stretch: Bools
     """All within HALF stations are known, and of one recording."""
     turns_with_path: bool
+    variety: float
+    """How many of the values' channels change independently, from 1 to 3."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -47,7 +49,11 @@ def stations_of(track: Track) -> Stations:
     parts = [_resampled(track, rows, spacing) for rows in track.spans()]
     joined: dict[str, Any] = {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
     joined.setdefault("gradients", None)
-    return Stations(spacing=spacing, turns_with_path=track.turns_with_path, **joined)
+    gram = joined["slopes"].T @ joined["slopes"] + 1e-12
+    variety = float(np.trace(gram) ** 2 / (gram**2).sum())
+    return Stations(
+        spacing=spacing, turns_with_path=track.turns_with_path, variety=variety, **joined
+    )
 
 
 def _spacing(track: Track) -> float:

@@ -20,7 +20,7 @@ _SHAPE_SCALE = 9.0  # stations, RMS: paths that differ by this much are as unlik
 _CHANCE = 0.3  # the mismatch that the likest of some unrelated stretches has
 _MOST_MISMATCH = 0.4  # a match that is no evidence may still carry a run over a poor stretch
 _PERFECT = 0.01  # a smaller mismatch says no more, since no two passes are the same
-_EVIDENCE = {1: 2.25, 3: 5.0}  # half the independent numbers in a stretch, by its channels
+_EVIDENCE = ([1.0, 2.0], [2.25, 5.0])  # half the independent numbers in a stretch, by its variety
 _PLAY = 1.5  # gaps: the field may change less across the passes than along them
 _VAGUE = 7.0  # a poor match was picked for its likeness, so it understates its own errors
 _LEAST_STD = 0.15  # stations, as the field between keyframes is interpolated
@@ -112,7 +112,7 @@ def _measured(stations: Stations, pairs: _Aligned) -> Matches:
         roots=roots / vagueness[:, None, None],
         play=_PLAY * gaps * vagueness,
         gaps=gaps,
-        evidence=_EVIDENCE[slopes.shape[2]]
+        evidence=np.interp(stations.variety, *_EVIDENCE)
         * np.maximum(np.log(_CHANCE / (pairs.mismatch + _PERFECT)), 0.0),
     )
 

@@ -1,0 +1,77 @@
+"""A false loop is worse than none, and good poses are left alone."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from magnetic_array_mapping.refinement.loops import checks, network
+from magnetic_array_mapping.simulation import sites
+from magnetic_array_mapping.simulation.odometry import Odometry
+
+from .drives import GOOD, POOR, drive
+
+
+def lanes_that_read_alike(rng):
+    return sites.over_steel(sites.lanes(10.0, 10, 0.2), rng)
+
+
+@pytest.mark.parametrize(
+    ("site", "magnitudes"),
+    [
+        (sites.repeating_aisles, False),
+        (sites.nearly_uniform, False),
+        (sites.no_loop, False),
+        (sites.close_lanes, True),
+        (lanes_that_read_alike, False),
+    ],
+)
+def test_no_loop_is_closed_where_there_only_seems_to_be_one(site, magnitudes):
+    survey = drive(site, GOOD, magnitudes=magnitudes)
+    keyframes, closure = survey.closed()
+    assert not len(closure.loops)
+    assert survey.error(keyframes, closure.positions) <= 1.05 * survey.error(keyframes)
+
+
+def test_identical_floors_stay_apart_and_each_closes_its_own_loops():
+    survey = drive(sites.identical_floors, replace(POOR, climb=0.004))
+    keyframes, closure = survey.closed()
+    heights = survey.truth(keyframes)[closure.loops][..., 2]
+    assert np.ptp(heights, axis=1).max() < 1.5  # the stairs pass over the lower floor
+    assert min((heights == 0.0).sum(), (heights == 3.0).sum()) > 50
+    assert closure.positions[-1, 2] == pytest.approx(3.0, abs=0.3)
+    assert survey.error(keyframes, closure.positions) < 0.3 * survey.error(keyframes)
+
+
+def test_a_correction_that_fits_worse_is_not_taken(monkeypatch):
+    tighten = network.Network.tighten
+
+    def spoil(self, likeness):
+        tighten(self, likeness)
+        poses = self.graph.unknowns.poses
+        poses[:, 0] += np.linspace(0.0, 3.0, len(poses))
+
+    monkeypatch.setattr(network.Network, "tighten", spoil)
+    keyframes, closure = drive(sites.laps, GOOD).closed()
+    assert closure.kept_measured == checks.FITS_WORSE
+    assert np.array_equal(closure.positions, keyframes.positions)
+
+
+@pytest.mark.parametrize("site", [sites.laps, sites.there_and_back])
+def test_drift_is_found_from_the_data(site):
+    survey = drive(site)
+    keyframes, closure = survey.closed(is_drifting=False)
+    assert survey.error(keyframes, closure.positions) < 0.35 * survey.error(keyframes)
+
+
+@pytest.mark.parametrize("site", [sites.laps, sites.close_lanes, sites.identical_floors])
+def test_good_poses_are_cleared_without_a_graph(site, monkeypatch):
+    monkeypatch.setattr(network.Network, "__init__", None)
+    assert drive(site, Odometry()).closed(is_drifting=False)[1] is None
+
+
+def test_late_readings_are_no_sign_of_drift():
+    survey = drive(sites.there_and_back, Odometry())
+    readings = survey.recordings[0].readings
+    readings[4:] = readings[:-4].copy()  # 0.32 m, and twice that between the two directions
+    assert survey.closed(is_drifting=False)[1] is None
