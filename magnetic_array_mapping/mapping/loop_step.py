@@ -10,8 +10,10 @@ import numpy as np
 from ..arrays import Bools, Ints
 from ..common.tally import Tally
 from ..poses.drift_rates import USUAL_RATES, DriftRates, drift_rates
-from ..refinement.loops import Closure, Loops, Rates, close_loops
 from ..refinement.loops.checks import FITS_WORSE
+from ..refinement.loops.closing import close_loops
+from ..refinement.loops.closure import Closure, Loops
+from ..refinement.loops.scales import Rates
 from ..refinement.spread import DriftSpread
 from ..settings import Settings
 from ..survey.keyframes import Keyframes

@@ -18,7 +18,7 @@ from ..errors import MappingError
 from ..gp.model import Hyperparameters
 from ..gp.posterior import GrowingPosterior
 from ..limits import MAX_COORDINATE
-from ..refinement.loops import Loops
+from ..refinement.loops.closure import Loops
 from ..refinement.self_calibration.errors import SteadyErrors
 from ..settings import Settings
 from ..survey.keyframes import Keyframes, Trajectory

@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..gp.model import FieldModel, Hyperparameters
 from ..gp.posterior import Posterior
 from ..gp.validation import Widening
-from ..refinement.loops import Loops
+from ..refinement.loops.closure import Loops
 from ..refinement.plan import Plan
 from ..refinement.self_calibration.result import SelfCalibration
 from ..refinement.spread import DriftSpread

@@ -21,7 +21,7 @@ from ...maps.backing import Backing
 from ...maps.field_map import FieldMap
 from ...maps.solution import Corrections, Solution
 from ...poses.drift_rates import DriftRates
-from ...refinement.loops import Loops
+from ...refinement.loops.closure import Loops
 from ...refinement.plan import Plan, Treatment
 from ...refinement.self_calibration.result import SelfCalibration
 from ...refinement.spread import DriftSpread

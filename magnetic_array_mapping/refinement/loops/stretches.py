@@ -19,6 +19,7 @@ _MEAN_WEIGHT = 0.15  # of a constant difference, which a bias or a day's change 
 _SHAPE_SCALE = 9.0  # stations, RMS: paths that differ by this much are as unlike as two places
 _CHANCE = 0.3  # the mismatch that the likest of some unrelated stretches has
 _MOST_MISMATCH = 0.4  # a match that is no evidence may still carry a run over a poor stretch
+_RESOLUTION = 0.005  # microtesla; a simulator's field that is flatter than this is no landmark
 _PERFECT = 0.01  # a smaller mismatch says no more, since no two passes are the same
 _EVIDENCE = ([1.0, 2.0], [2.25, 5.0])  # half the independent numbers in a stretch, by its variety
 _PLAY = 1.5  # gaps: the field may change less across the passes than along them
@@ -80,6 +81,7 @@ def _aligned(stations: Stations, earlier: Ints, later: Ints, directions: Ints) -
         second = turned_about_z(second, unit(alignment)[:, None])
     differences, apart = second - first, paths[1] * unit(alignment)[:, None] - paths[0]
     squares = (differences.var(axis=1) + _MEAN_WEIGHT * differences.mean(axis=1) ** 2).sum(axis=1)
+    squares += _RESOLUTION**2
     mismatch = (squares + shape_weight * _rms(apart) ** 2) / variation
     return _Aligned(one, other, directions, unit(alignment), differences, squares, apart, mismatch)
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from magnetic_array_mapping.mapping.mapper import Mapper
-from magnetic_array_mapping.refinement.loops import Rates, close_loops
+from magnetic_array_mapping.refinement.loops.closing import close_loops
+from magnetic_array_mapping.refinement.loops.scales import Rates
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import sites
 from magnetic_array_mapping.simulation.odometry import Odometry, from_own_origin

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from magnetic_array_mapping.refinement.loops import Rates, close_loops
+from magnetic_array_mapping.refinement.loops.closing import close_loops
+from magnetic_array_mapping.refinement.loops.scales import Rates
 from magnetic_array_mapping.simulation import sites
 from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.odometry import Odometry

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from magnetic_array_mapping.refinement.loops import checks, network
+from magnetic_array_mapping.refinement.loops.stations import stations_of
+from magnetic_array_mapping.refinement.loops.track import track_of
 from magnetic_array_mapping.simulation import sites
 from magnetic_array_mapping.simulation.odometry import Odometry
 
@@ -31,6 +33,13 @@ def test_no_loop_is_closed_where_there_only_seems_to_be_one(site, magnitudes):
     keyframes, closure = survey.closed()
     assert not len(closure.loops)
     assert survey.error(keyframes, closure.positions) <= 1.05 * survey.error(keyframes)
+
+
+def test_a_field_that_is_exactly_uniform_has_no_matches():
+    survey = drive(sites.laps, magnitudes=True)
+    survey.recordings[0].readings[:] = 50.0
+    assert not len(checks.clear_revisits(stations_of(track_of(survey.keyframes()))))
+    assert survey.closed()[1].kept_measured == checks.NO_LOOP
 
 
 def test_identical_floors_stay_apart_and_each_closes_its_own_loops():
