@@ -66,6 +66,8 @@ def _network(
     shares_frame = may_share_frame(keyframes, origins)
     if origins == "auto":
         shares_frame |= agrees_as_stated(stations)
+        # Nothing can be joined to a false start, so the frame is that of the first real drive.
+        shares_frame[: stations.recordings[stations.has_stretch.argmax()] + 1] = True
     shares_frame[0] = True
     may_move = np.full(len(shares_frame), origins != "shared")
     has_lanes = False

@@ -52,6 +52,10 @@ def test_a_recording_that_starts_away_from_the_origin_stays_unless_origins_are_s
     assert not survey.closed(origins="separate")[1].joined[-1]
 
 
+def test_a_false_start_does_not_shut_out_the_drive_after_it():
+    assert days([(0, 0), (0.5, 0)], HALL).closed()[1].joined.all()
+
+
 def test_shared_origins_leave_nothing_out():
     assert days(HALL, ELSEWHERE).closed(origins="shared")[1].joined.all()
 
