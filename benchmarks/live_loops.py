@@ -11,30 +11,38 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from sensor_msgs.msg import PointCloud2, PointField
 
 from magnetic_array_mapping import load_map
+from magnetic_array_mapping.io.messages.array_cloud import cloud_attributes, cloud_data
 from magnetic_array_mapping.ros.simulator.board import SimulatedBoard
 from magnetic_array_mapping.simulation import paths
+from magnetic_array_mapping.simulation.board import board_offsets, record
 from magnetic_array_mapping.simulation.odometry import Odometry
 
 from .common import print_table
 from .live import FRAMES_A_POSE, running, start_ros
 
 SIDE, LAPS, RATE = 5.0, 3, 100  # metres, and hertz
+OFFSETS = 3 * board_offsets(1, 2)
 ODOMETRY = Odometry(position_drift=0.01, heading_drift=0.005, gyro_bias=0.006)
 
 
 class DriftingBoard(SimulatedBoard):
+    """Of two sensors. A whole board measures its own motion, and leaves little for loops to do."""
+
     def __init__(self, odometry: paths.Path, *arguments: Any, **named: Any) -> None:
         super().__init__(*arguments, **named)
         self._odometry_path, self._done = odometry, 0
+        attributes = cloud_attributes(len(OFFSETS), PointField)
+        self._cloud = PointCloud2(header=self._cloud.header, **attributes)
 
     def _simulate(self, body: paths.Path) -> tuple[Any, paths.Path]:
         rows, whole = slice(self._done, self._done + len(body)), self._odometry_path
         self._done = rows.stop
-        return super()._simulate(body)[0], paths.Path(
-            whole.positions[rows], whole.quaternions[rows]
-        )
+        readings = record(self._field, body, self._rng, offsets=OFFSETS).readings
+        reported = paths.Path(whole.positions[rows], whole.quaternions[rows])
+        return cloud_data(OFFSETS, readings), reported
 
 
 def main() -> None:

@@ -13,6 +13,10 @@ from magnetic_array_mapping.ros.mapper.helper_process import HelperProcess
 from magnetic_array_mapping.ros.mapper.schedule import Schedule
 from magnetic_array_mapping.ros.mapper.worker import Worker
 from magnetic_array_mapping.ros.shared.signals import StopSignals
+from magnetic_array_mapping.simulation import paths
+from magnetic_array_mapping.simulation.board import record
+from magnetic_array_mapping.simulation.fields import DipoleField
+from magnetic_array_mapping.simulation.odometry import Odometry
 
 from ..scene import KERNEL, REFINING, laps, part
 from .test_worker import Display
@@ -36,12 +40,16 @@ def settings(tmp_path):
     return Settings().updated({**KERNEL, **REFINING, "storage.directory": str(tmp_path / "map")})
 
 
-@pytest.fixture
-def worker(settings, helpers, monkeypatch):
-    """Its map has just doubled, from 60 keyframes to 120."""
+@pytest.fixture(autouse=True)
+def never_at_rest(helpers, monkeypatch):
     monkeypatch.setattr(Schedule, "is_update_due", lambda *_: True)
     monkeypatch.setattr(Schedule, "is_settling_due", lambda *_: False)
     monkeypatch.setattr("magnetic_array_mapping.plots.map_plot.draw_map", lambda *_: None)
+
+
+@pytest.fixture
+def worker(settings, monkeypatch):
+    """Its map has just doubled, from 60 keyframes to 120."""
     worker = Worker(settings, Tally(), Display(), StopSignals())
     drive(worker, 0, 60)
     with monkeypatch.context() as patch:
@@ -99,6 +107,25 @@ def test_a_reset_discards_the_solve_of_the_old_map(worker, helpers):
     worker.reset(Tally())
     assert not helpers[0].is_alive
     drive(worker, 0, 20)
+
+
+def test_a_revisit_starts_a_full_solve_that_closes_the_loop(tmp_path):
+    rng, path = np.random.default_rng(0), paths.square_laps(4.0, 2, 440)
+    field = DipoleField.under_floor(rng, (-3, -3), (3, 3))
+    odometry = Odometry(0.01, 0.005, gyro_bias=0.015).report(path, np.arange(440) / 10, rng)
+    frames = record(field, path, rng, odometry, np.zeros((1, 3)))
+    changes = {"model": "magnitude", "pose.errors": "drift", "storage.directory": str(tmp_path)}
+    worker = Worker(Settings().updated(changes), Tally(), Display(), StopSignals())
+    for start, stop in ((0, 215), (215, 400)):  # a lap, and too little to double it
+        worker.backlog.put_frames(part(frames, start, stop))
+        worker.step()
+
+    def error():
+        return np.linalg.norm(worker.progress.shown.path.positions[-1] - path.positions[399])
+
+    assert error() > 0.5
+    step_until(worker, lambda: len(worker.progress.shown.loops.pairs))
+    assert error() < 0.2
 
 
 def refuse(news):
