@@ -55,10 +55,12 @@ def cases(arguments: argparse.Namespace) -> None:
         print(f"Skipped: no cases in {folder}.\n")
         return
     truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)
+    strength = {"calibration.field_strength": float(truth[:, 3].mean())}
     late = folder / "late_stamps"
     surveys = {
         "clean": (folder / "clean.csv", {}),
         "hard_iron": (folder / "hard_iron" / "survey.csv", {}),
+        "hard_iron, pinned": (folder / "hard_iron" / "survey.csv", strength),
         "late_stamps": (late / "readings.csv", {"pose.file": str(late / "pose.csv")}),
     }
     rows = []
@@ -67,8 +69,10 @@ def cases(arguments: argparse.Namespace) -> None:
             maps = [build_map(file, settings | {"model": model} | off) for off in (OFF, {})]
             before, after = (m.mean(truth[:, :3]) - truth[:, 3] for m in maps)
             figures = (f"{v:.4f}" for v in (_rms(before), _rms(after), after.std()))
-            found = "; ".join(describe(maps[1].solution.self_calibration)[1:2])
-            rows.append([name, maps[1].model, *figures, found.strip()])
+            found = describe(maps[1].solution.self_calibration)[1].strip()
+            rows.append(
+                [name, maps[1].model, *figures, found * bool(maps[1].steady_errors.present())]
+            )
     print_table(["Case", "Model", "RMSE without", "With", "Apart from the level", "Found"], rows)
 
 

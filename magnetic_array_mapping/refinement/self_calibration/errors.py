@@ -33,7 +33,7 @@ class SteadyErrors:
     sensor_biases: Floats
     """(m, 3) with a mean of zero."""
     sensor_distortions: Floats
-    """(m, 3, 3) with a mean of zero. The antisymmetric part is the sensor's rotation."""
+    """(m, 3, 3). The symmetric parts have a mean of zero, and the rest is each one's rotation."""
     levels: Floats
     """What each recording reads more than the first: (R, 3) along the map's axes, or (R, 1) in
     magnitude."""

@@ -15,14 +15,15 @@ from .lag_search import long_lag
 from .limits import TOO_LARGE, TOO_SMALL, limits_of
 from .problem import Problem
 from .result import SelfCalibration
-from .sampling import Patch, pick_patches
+from .sampling import Effort, Patch, pick_patches
 from .selection import Names, Selection
-from .terms import USUAL
+from .terms import MOST_SENSORS, USUAL
 
-_FIRST_PATCHES, _PATCHES = 12, 32  # a clean survey pays only for the first look
+_FIRST_LOOK, _USUAL = Effort(12, 1.0), Effort(32, 1.0)  # a clean survey pays only for the first
+_FOR_SENSORS = Effort(32, 2.3)  # their twelve unknowns each need the field pinned down closely
 _FEWEST_PLACES = 3  # to hold one out
 _MOST_MODELS, _MOST_STEPS = 6, 4
-_SETTLED = 1.0  # log likelihood that a step gains: about a standard error
+_SETTLED = 1.0  # log likelihood that a step gains for each term: about a standard error
 _WORTH_LEARNING = 0.01  # log likelihood gained for each number in the patches
 _POOR_FIT = 0.1  # the noise over the signal, past which a long lag is looked for
 _DETERMINED = 0.5  # of the prior standard deviation
@@ -38,7 +39,7 @@ class Fitted:
 
 
 def fit(problem: Problem, learned: Learned, learn: Callable[[Keyframes], Learned]) -> Fitted:
-    unknowns, kept, count = np.zeros(problem.size), Names(), _FIRST_PATCHES
+    unknowns, kept, effort = np.zeros(problem.size), Names(), _FIRST_LOOK
     none, as_measured = problem.errors(unknowns), learned
 
     def nothing(notes: dict[str, str]) -> Fitted:
@@ -48,7 +49,7 @@ def fit(problem: Problem, learned: Learned, learn: Callable[[Keyframes], Learned
         return nothing(limits_of(problem.keyframes, {}))
     for models_left in reversed(range(_MOST_MODELS)):
         length_scale, at_learning = learned.model.hyperparameters.length_scale, unknowns
-        patches = pick_patches(problem.keyframes, length_scale, problem.channels, count)
+        patches = pick_patches(problem.keyframes, length_scale, problem.channels, effort)
         if len({patch.place for patch in patches}) < _FEWEST_PLACES:
             return nothing({"survey": TOO_SMALL})
         selection, kept, unknowns = _descend(problem, learned, patches, kept, unknowns)
@@ -59,11 +60,12 @@ def fit(problem: Problem, learned: Learned, learn: Callable[[Keyframes], Learned
         has_moved = selection.gain_between(at_learning, unknowns) > _WORTH_LEARNING * numbers
         if not has_moved and models_left and (leap := _leap(problem, learned, unknowns)).any():
             unknowns, kept, has_moved = unknowns + leap, kept | {"lag"}, True
+        enough = _FOR_SENSORS if kept & MOST_SENSORS.keys() else _USUAL
         if has_moved:
             learned = learn(problem.errors(unknowns).corrected(problem.keyframes))
-        elif count == _PATCHES or not kept:
+        elif effort >= enough or not kept:
             break
-        count = _PATCHES
+        effort = _USUAL if has_moved and effort == _FIRST_LOOK else enough
     stds = _stds(problem, selection, kept)
     notes = limits_of(problem.keyframes, stds, selection.look_alike("lag", "mount_position", kept))
     return Fitted(SelfCalibration(problem.errors(unknowns), stds, notes), learned)
@@ -76,8 +78,9 @@ def _descend(
     for _ in range(_MOST_STEPS):
         selection = problem.linearised(unknowns, learned, patches)
         kept, before = selection.helpful(kept), unknowns
+        selection.learn_priors(kept)
         unknowns = selection.fitted(kept)
-        is_settled = selection.gain_between(before, unknowns) < _SETTLED
+        is_settled = selection.gain_between(before, unknowns) < _SETTLED * max(len(kept), 1)
         if is_settled or not _is_plausible(problem.errors(unknowns)):
             break
     return selection, kept, unknowns

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -22,6 +23,12 @@ _FEWEST_SENSORS = {1: 8, 3: 4}
 _SAME_PASS = 10  # keyframes that a pass may spend outside a place
 
 
+class Effort(NamedTuple):
+    patches: int
+    area: float
+    """Of a place and its patches, over the usual."""
+
+
 @dataclass(frozen=True, eq=False)
 class Patch:
     place: int
@@ -34,11 +41,12 @@ class Patch:
 
 
 def pick_patches(
-    keyframes: Keyframes, length_scale: float, channels: int, count: int
+    keyframes: Keyframes, length_scale: float, channels: int, effort: Effort
 ) -> list[Patch]:
-    """About `count`, or fewer if that takes all readings."""
-    places = _best(keyframes, _places(keyframes.positions, _PLACE_WIDTH * length_scale), count)
-    size, patches = _PATCH_READINGS[channels], []
+    """About as many as the effort says, or fewer if that takes all readings."""
+    count, width = effort.patches, _PLACE_WIDTH * length_scale * effort.area**0.5
+    places = _best(keyframes, _places(keyframes.positions, width), count)
+    size, patches = round(_PATCH_READINGS[channels] * effort.area), []
     for number, frames in enumerate(places):
         hands = -(-count // len(places))
         per_frame = min(hands * size // len(frames), size // _FEWEST_FRAMES)

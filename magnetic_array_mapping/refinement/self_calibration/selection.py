@@ -16,6 +16,7 @@ from .terms import Term
 _FOLDS = 6
 # In log likelihood. A term needs more to come than to stay, or one at the limit would come and go.
 _GAIN_TO_ADD, _GAIN_TO_KEEP = 2 * CLEAR_GAIN, CLEAR_GAIN
+_MANY, _PRIOR_ROUNDS = 24, 4
 _ALIKE = 4.0  # times the variance, once the other term is free
 
 Names = frozenset[str]
@@ -51,6 +52,20 @@ class Selection:
             kept |= {max(clear, key=lambda name: self._gain_of(name, kept))}
         return kept
 
+    def learn_priors(self, kept: Names) -> None:
+        """A term with many unknowns shows how large they usually are (MacKay's update)."""
+        is_free = np.isin(self._owners, list(kept))
+        many = [own for name in sorted(kept) if (own := self._owners == name).sum() >= _MANY]
+        data, precisions = self._curvatures.sum(axis=0), np.ones(len(is_free))
+        for _ in range(_PRIOR_ROUNDS if many else 0):
+            variances, values = np.zeros(len(is_free)), self.fitted(kept)
+            variances[is_free] = np.linalg.inv(self._curvature[np.ix_(is_free, is_free)]).diagonal()
+            for own in many:
+                determined = np.sum(1 - precisions[own] * variances[own])
+                precisions[own] = np.clip(determined / (values[own] @ values[own]), 1.0, 1e6)
+            self._curvature = data + np.diag(precisions)
+        self.held_out_gain.cache_clear()
+
     def fitted(self, names: Names) -> Floats:
         """All unknowns, with zeros for the other terms'."""
         return self._solved(names, self._curvature, self._slopes.sum(axis=0))
@@ -70,7 +85,8 @@ class Selection:
         by_place = np.eye(self._places.max() + 1)[:, self._places] @ left[:, is_free]
         pulls, covariance = by_place @ inverse[:, own], inverse[np.ix_(own, own)]
         scatter = np.vdot(pulls.T, np.linalg.solve(covariance, pulls.T))
-        determined = max(own.sum() - np.trace(covariance), 1.0)
+        priors = (self._curvature.diagonal() - self._curvatures.diagonal(0, 1, 2).sum(0))[is_free]
+        determined = max(own.sum() - priors[own] @ covariance.diagonal(), 1.0)
         return covariance, max(1.0, scatter / determined * len(pulls) / max(len(pulls) - 1, 1))
 
     def look_alike(self, first: str, second: str, kept: Names) -> bool:

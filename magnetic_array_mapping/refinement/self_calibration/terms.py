@@ -71,22 +71,35 @@ def terms_of(
     is_long[np.argsort(-sizes, kind="stable")[:_MOST_RECORDINGS]] = True
     is_later = is_long & (np.arange(len(sizes)) > is_long.argmax())
     is_wide = bool(np.ptp(keyframes.offsets[-1, heard], axis=0).any())
+    turning = turning_axes(keyframes)
     bases: dict[str, Any] = {
         "lag": np.ones((1, int(has_times))),
-        "mount_position": turning_axes(keyframes),
-        "mount_rotation": np.eye(3)[:, : 3 * (channels == 3 or is_wide)],
+        "mount_position": turning,
+        "mount_rotation": np.eye(3) if channels == 3 else _seen_by_magnitudes(turning, is_wide),
         "levels": np.kron(np.eye(len(sizes))[:, is_later], np.eye(channels)),
     }
     if keyframes.has_vectors:
-        axes = turning_axes(keyframes, channels == 1)
+        axes = turning if channels == 3 else turning_axes(keyframes, in_magnitudes=True)
         bases |= {"bias": axes, "distortion": _common_distortions(axes, channels)}
         each = {"sensor_biases": np.eye(3), "sensor_distortions": _own_distortions(channels)}
         for name, basis in each.items():
             if with_sensors and 1 < heard.sum() <= MOST_SENSORS[name]:
                 bases[name] = np.kron(_differences(heard), basis)
+        if "sensor_distortions" in bases and channels == 3:
+            # All sensors may be turned alike on their board, which is no turn of the board.
+            turns = np.kron(heard[:, None], np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3))
+            bases["sensor_distortions"] = np.hstack([bases["sensor_distortions"], turns])
         if is_later.any():
             bases["recording_biases"] = _recording_biases(keyframes, is_long, channels)
     return [Term(name, USUAL[name] * bases[name]) for name in USUAL if np.size(bases.get(name, ()))]
+
+
+def _seen_by_magnitudes(turning: Floats, is_wide: bool) -> Floats:
+    """The axes of the mount's rotation. Tilting a board that stays level would only give the
+    field a third dimension, in which anything fits better."""
+    if not is_wide or turning.shape[1] < 2:
+        return np.zeros((3, 0))
+    return turning if turning.shape[1] == 3 else np.cross(*turning.T)[:, None]
 
 
 def _differences(is_member: Bools) -> Floats:
