@@ -12,6 +12,7 @@ _LEAST_TRAVEL = 1e-3  # metres a frame, so that turning on the spot may drift to
 # Metres of path that may stray together by what the loops leave open, and no further. The loops
 # saw whole stretches, so the map must not undo them for the sake of its finest detail.
 _TETHER = 8.0
+_STEP = 0.2  # knot spacings: damps the steps, which overshoot where one sensor fits badly
 _LEAST_RATE = 1e-4
 # The first pose defines the map frame. A later recording starts near, not at, its stated pose.
 _FIRST_START_STD = np.array([1e-4, 1e-4, 1e-5])
@@ -30,6 +31,8 @@ class Drift:
     """Metres over which the first frame may have drifted already."""
     closed_to: float | None = None
     """Once loops are closed, the metres by which two passes may still miss each other."""
+    is_tethered: bool = False
+    """The path stays about that close to where the loops have put it."""
 
     def travel(self, positions: Floats) -> Floats:
         steps = np.linalg.norm(np.diff(positions, axis=0, prepend=positions[:1]), axis=1)
@@ -79,9 +82,10 @@ class Knots:
         self._rates = np.maximum(rates, _LEAST_RATE)[: self.size]
         self._first_std = _FIRST_START_STD + np.sqrt(drift.travel_before) * np.array(rates)
 
-        self._tether = (
-            np.inf if drift.closed_to is None else drift.closed_to * np.sqrt(_TETHER / spacing)
-        )
+        self._tether = self._longest_step = np.inf
+        if drift.is_tethered and drift.closed_to:
+            self._tether = drift.closed_to * np.sqrt(_TETHER / spacing)
+            self._longest_step = _STEP * spacing
 
         before = np.cumsum(is_knot) - 1
         self._after = np.where(np.roll(self._is_start, -1), 0, 1) + np.arange(len(self.frames))
@@ -123,9 +127,11 @@ class Knots:
         jacobians = np.vstack([jacobians, np.tile(np.eye(size, 2 * size), (len(starts), 1, 1))])
         jacobians /= stds[..., None]
         residuals = np.vstack([residuals, corrections[starts]]) / stds
+        hessians = jacobians.transpose(0, 2, 1) @ jacobians
+        hessians[len(self) :, [0, 1], [0, 1]] += self._longest_step**-2
         return Links(
             frames=self.frames[np.r_[first, starts]],
             knots=np.vstack([pairs, np.column_stack([starts, starts])]),
-            hessians=jacobians.transpose(0, 2, 1) @ jacobians,
+            hessians=hessians,
             pulls=-np.einsum("kij,ki->kj", jacobians, residuals),
         )
