@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -191,10 +192,13 @@ class Worker:
     def _settle(self, tolerated_signals: int = 0) -> bool:
         """A full solve here and now, of the very keyframes that are to be saved."""
         self._background.cancel()
+        start, was_settled = time.monotonic(), self._mapper.is_settled
         if is_solved := self._solve(self._mapper.finish, tolerated_signals):
             with self.faults.watch(_SOLVING_IN_FULL):
                 pass  # its fault no longer stands
         self._schedule.note_settled()
+        if not was_settled:
+            self._schedule.note_cost(self._mapper.reading_count, time.monotonic() - start)
         return is_solved
 
     def _show(self) -> None:
