@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .errors import MappingError
     from .io.store.map_file import load_map
     from .io.store.map_folder import save_map
+    from .localization.localizer import Localizer
     from .mapping.mapper import Mapper
     from .maps.field_map import FieldMap
     from .poses.frames import Frames
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "FieldMap",
     "Frames",
+    "Localizer",
     "Mapper",
     "MappingError",
     "Settings",
@@ -35,6 +37,7 @@ sys.meta_path.insert(0, MovedModules())
 _MODULE_OF = {
     "FieldMap": "maps.field_map",
     "Frames": "poses.frames",
+    "Localizer": "localization.localizer",
     "Mapper": "mapping.mapper",
     "MappingError": "errors",
     "Settings": "settings",

@@ -13,8 +13,9 @@ class LocalizationSettings:
     map: str | None = setting(
         "str", None, "Node: the saved map to localize in. Unless given, storage.load, else "
         "storage.directory.")
-    step: float = setting(
-        "float", 0.05, "Travel between two corrections of the pose (m).", bounds=(0.005, 1.0))
+    step: float | None = setting(
+        "float", None, "Travel between two corrections of the pose (m). Unless given, 0.05 for "
+        "one sensor and 0.02 for an array.", bounds=(0.005, 1.0))
     patience: float = setting(
         "float", 3.0, "How far the field may contradict the map before the robot counts as lost "
         "(m).", bounds=(0.1, 1000.0))

@@ -1,0 +1,1 @@
+"""Finding a pose in a saved map; see docs/localization.md."""
