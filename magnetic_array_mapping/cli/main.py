@@ -19,6 +19,7 @@ COMMANDS = {
     "build": "map bags or CSV surveys",
     "query": "print a map's mean and variance at given points",
     "evaluate": "score a map against another recording",
+    "localize": "find a recording's path in a map",
     "export": "write a map for Nav2, as a CSV grid or as a PLY cloud",
     "calibrate": "find each sensor's bias and distortion",
     "info": "say what a bag or a map holds",
