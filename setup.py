@@ -60,6 +60,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"magmap = {NAME}.cli.main:program",
+            f"magnetic_localizer = {NAME}.ros.localizer.main:main",
             f"magnetic_mapper = {NAME}.ros.mapper.main:main",
             f"simulated_robot = {NAME}.ros.simulator.main:main",
         ]

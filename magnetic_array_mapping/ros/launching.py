@@ -1,4 +1,4 @@
-"""What the launch files share: the mapper, RViz, and their arguments."""
+"""What the launch files share: the nodes, RViz, and their arguments."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from ..errors import MappingError
 from ..io.config import NODE_NAME, node_sections, values_for
 
 PACKAGE = "magnetic_array_mapping"
+_LOCALIZER = "magnetic_localizer"
 _TIME_TO_SOLVE = "120"  # seconds after Ctrl-C; launch's own 5 would cut the last solve short
 
 
@@ -32,6 +33,29 @@ def mapper_actions(params_name: str, use_sim_time: bool, rviz: bool) -> list[Any
         *robot_arguments(use_sim_time),
         OpaqueFunction(function=_nodes, args=[use_sim_time]),
     ]
+
+
+def localizer_actions(params_name: str, rviz: bool) -> list[Any]:
+    """The same for the localizer."""
+    arguments = [
+        ("params_file", str(_config(params_name)), "The parameter file; the mapper's will do."),
+        ("map", "", "The map's folder, in place of the file's localization.map."),
+        ("rviz", str(rviz).lower(), "Show the map and the robot in RViz."),
+        ("fixed_frame", "", "RViz's fixed frame. Unless given, the file's map_frame, else map."),
+    ]
+    return [*_declared(arguments), *robot_arguments(), OpaqueFunction(function=_localizer_nodes)]
+
+
+def simulated_robot(context: Any, **parameters: Any) -> list[Node]:
+    node = Node(
+        package=PACKAGE,
+        executable="simulated_robot",
+        namespace=_value("namespace", context),
+        remappings=tf_remappings(context),
+        parameters=[parameters] if parameters else None,
+        output="screen",
+    )
+    return [node]
 
 
 def robot_arguments(use_sim_time: bool = False) -> list[DeclareLaunchArgument]:
@@ -91,34 +115,50 @@ def _config(name: str) -> Path:
 
 
 def _nodes(context: Any, use_sim_time: bool) -> list[Node]:
+    output = {"storage.directory": ParameterValue(LaunchConfiguration("output"), value_type=str)}
+    given = output if _value("output", context) else {}
+    timeouts = {"sigterm_timeout": _TIME_TO_SOLVE, "sigkill_timeout": _TIME_TO_SOLVE}
+    return _with_rviz(context, NODE_NAME, "magnetic_map.rviz", use_sim_time, given, **timeouts)
+
+
+def _localizer_nodes(context: Any) -> list[Node]:
+    if not file_values(context, _LOCALIZER) and file_values(context, NODE_NAME):
+        raise MappingError(
+            f"{_params_file(context)} has parameters only for {NODE_NAME}. Head them with /**, so "
+            f"that {_LOCALIZER} gets them too."
+        )
+    folder = {"localization.map": ParameterValue(LaunchConfiguration("map"), value_type=str)}
+    given = folder if _value("map", context) else {}
+    return _with_rviz(context, _LOCALIZER, "localization.rviz", False, given)
+
+
+def _with_rviz(
+    context: Any, name: str, view: str, use_sim_time: bool, given: dict[str, Any], **options: Any
+) -> list[Node]:
+    """RViz, and the node of this name. The `given` parameters override the file's."""
     if _is_true("rviz", context) and "rviz2" not in get_packages_with_prefixes():
         raise MappingError("RViz is not installed. Install the package rviz2, or add rviz:=false.")
-    values = file_values(context, NODE_NAME)
+    values = file_values(context, name)
     fixed_frame = _value("fixed_frame", context) or values.get("map_frame") or "map"
     clock: dict[str, Any] = {"use_sim_time": uses_sim_time(context, values, use_sim_time)}
-    output = {"storage.directory": ParameterValue(LaunchConfiguration("output"), value_type=str)}
     shared = {"namespace": _value("namespace", context), "remappings": tf_remappings(context)}
     return [
         Node(
             package="rviz2",
             executable="rviz2",
-            arguments=["-d", str(_config("magnetic_map.rviz")), "-f", str(fixed_frame)],
+            arguments=["-d", str(_config(view)), "-f", str(fixed_frame)],
             parameters=[clock],
             condition=IfCondition(LaunchConfiguration("rviz")),
             **shared,
         ),
         Node(
             package=PACKAGE,
-            executable=NODE_NAME,
-            name=NODE_NAME,
-            parameters=[
-                str(_params_file(context)),
-                clock | (output if _value("output", context) else {}),
-            ],
+            executable=name,
+            name=name,
+            parameters=[str(_params_file(context)), clock | given],
             output="screen",
-            sigterm_timeout=_TIME_TO_SOLVE,
-            sigkill_timeout=_TIME_TO_SOLVE,
             on_exit=lambda _, context: None if context.is_shutdown else Shutdown(),
             **shared,
+            **options,
         ),
     ]

@@ -31,14 +31,16 @@ _BATCH = 25  # frames simulated at once
 class SimulatedBoard:
     """Publishes mag_array and odom. With tf the board is ahead of the body, and else on it."""
 
-    def __init__(self, node: Node, field: Field, rng: np.random.Generator, use_tf: bool) -> None:
+    def __init__(
+        self, node: Node, field: Field, rng: np.random.Generator, use_tf: bool, frame: str = "map"
+    ) -> None:
         self._clock, self._field, self._rng = node.get_clock(), field, rng
         self._mount = MOUNT if use_tf else np.zeros(3)
         self._clouds = node.create_publisher(PointCloud2, "mag_array", _DEPTH)
         self._poses = node.create_publisher(Odometry, "odom", _DEPTH)
         self._cloud = PointCloud2(**cloud_attributes(len(board_offsets()), PointField))
         self._cloud.header.frame_id = "board" if use_tf else "base_link"
-        self._odometry = Odometry(header=Header(frame_id="map"), child_frame_id="base_link")
+        self._odometry = Odometry(header=Header(frame_id=frame), child_frame_id="base_link")
         variances = np.square([*POSITION_STD, *ORIENTATION_STD])
         self._odometry.pose.covariance = np.diag(variances).ravel()
         self._tf: Any = None
@@ -53,12 +55,19 @@ class SimulatedBoard:
     def has_listener(self) -> bool:
         return bool(self._clouds.get_subscription_count() and self._poses.get_subscription_count())
 
-    def drive(self, body: Path, rate: float, frames_a_pose: int = 1) -> Iterator[int]:
-        """Publish a frame at each pose of `body`, in real time. Yields the count so far."""
+    def drive(
+        self, body: Path, rate: float, frames_a_pose: int = 1, odometry: Path | None = None
+    ) -> Iterator[int]:
+        """Publish a frame at each pose of `body`, in real time. Yields the count so far.
+
+        The poses are those of `odometry` if it is given, and else the true ones with some noise.
+        """
         start, start_stamp = time.monotonic(), self._clock.now().nanoseconds / 1e9
         for first in range(0, len(body), _BATCH):
             rows = slice(first, first + _BATCH)
             clouds, reported = self._simulate(Path(body.positions[rows], body.quaternions[rows]))
+            if odometry is not None:
+                reported = Path(odometry.positions[rows], odometry.quaternions[rows])
             for row, index in enumerate(range(first, first + len(reported))):
                 time.sleep(max(0.0, start + index / rate - time.monotonic()))
                 stamp = start_stamp + index / rate

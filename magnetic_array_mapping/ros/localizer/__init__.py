@@ -1,0 +1,1 @@
+"""The magnetic_localizer node."""
