@@ -137,8 +137,8 @@
     # --- Localizing in a saved map: only magnetic_localizer and `magmap localize` read these.
     # Else storage.load, else storage.directory.
     # localization.map: ~/maps/lab
-    # Travel between two corrections of the pose.
-    localization.step: 0.05
+    # Travel between two corrections of the pose. Else 0.05, and 0.02 for an array.
+    # localization.step: 0.05
     # How far the field may contradict the map before the robot counts as lost.
     localization.patience: 3.0
     # Publish the transform from the map to tf.odom_frame, and date it this far ahead.
