@@ -50,6 +50,28 @@ def floor(arguments: argparse.Namespace) -> None:
     print_table(["Split", "RMSE without (uT)", "RMSE with (uT)", "Band"], rows)
 
 
+def walks(arguments: argparse.Namespace) -> None:
+    """Real recordings with no known fault: the first 70% of each predicts the rest."""
+    if not has_recordings(arguments.data):
+        return
+    rows = []
+    for name in ("drift/square", "drift/library", "drift/ship1", "volume/room"):
+        header, *lines = (arguments.data / f"{name}.csv").read_text().splitlines()
+        cut = int(0.7 * len(lines))
+        with tempfile.TemporaryDirectory() as folder:
+            first, rest = Path(folder, "first.csv"), Path(folder, "rest.csv")
+            first.write_text("\n".join([header, *lines[:cut]]))
+            rest.write_text("\n".join([header, *lines[cut:]]))
+            maps = build_map(first, OFF), build_map(first)
+            scores = [evaluate_map(field_map, rest) for field_map in maps]
+        cells = [
+            f"{s.rmse:.2f}, {s.log_loss:.2f} ({m.model})" for s, m in zip(scores, maps, strict=True)
+        ]
+        kept = maps[1].steady_errors.present()
+        rows.append([name, *cells, listed(kept) if kept else "none"])
+    print_table(["Recording", "RMSE (uT) and log loss without", "With", "Terms kept"], rows)
+
+
 def cases(arguments: argparse.Namespace) -> None:
     if not (folder := arguments.data.parent / "cases").is_dir():
         print(f"Skipped: no cases in {folder}.\n")
@@ -134,7 +156,9 @@ def clean(arguments: argparse.Namespace) -> None:
                 frames = miscalibration.survey(field, corners, rng, offsets)
                 noise = rng.normal(size=frames.positions.shape) * [0.01, 0.01, 0.0]
                 frames = replace(frames, positions=frames.positions + noise)
-                plain, found = (_map(frames, {"model": model} | off) for off in (OFF, {}))
+                found = plain = _map(frames, {"model": model})
+                if found.steady_errors.present():  # else the two are the same map
+                    plain = _map(frames, {"model": model} | OFF)
                 ratios.append(_error(found, field) / _error(plain, field))
                 kept += found.steady_errors.present()
             rows.append(
@@ -144,7 +168,7 @@ def clean(arguments: argparse.Namespace) -> None:
 
 
 def time(arguments: argparse.Namespace) -> None:
-    """The CPU time of the whole command, the least of three runs."""
+    """The CPU time of the whole command."""
     rng, rows = np.random.default_rng(FIRST_SEED), []
     field, corners = _site(rng)
     with tempfile.TemporaryDirectory() as folder:
@@ -154,11 +178,9 @@ def time(arguments: argparse.Namespace) -> None:
             words += ["--set", f"array.offsets={offsets.ravel().tolist()}"]
             for model in ("auto", "magnitude"):
                 sets = ["--set", f"model={model}", "--set"]
-                runs = [
-                    [_seconds([*words, *sets, f"self_calibration={on}"]) for on in (False, True)]
-                    for _ in range(3)
-                ]
-                off, on = np.min(runs, axis=0)
+                off, on = (
+                    _seconds([*words, *sets, f"self_calibration={k}"]) for k in (False, True)
+                )
                 rows.append([model, len(offsets), f"{off:.2f}", f"{on:.2f}", f"{on / off:.2f}"])
     print_table(["Model", "Sensors", "Without (s)", "With (s)", "Ratio"], rows)
 
@@ -208,9 +230,11 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-PARTS = {part.__name__: part for part in (floor, cases, uncalibrated_board, faults, clean, time)}
+PARTS = {
+    part.__name__: part for part in (floor, walks, cases, uncalibrated_board, faults, clean, time)
+}
 
 if __name__ == "__main__":
     parser = parser_for("self_calibration", __doc__, list(PARTS))
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     run_parts(PARTS, parser.parse_args())
