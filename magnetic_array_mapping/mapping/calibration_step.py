@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ..arrays import Floats
 from ..gp.model import FieldModel, Learned
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.models.vector import VectorModel
@@ -19,6 +20,7 @@ from ..refinement.self_calibration.fitting import fit
 from ..refinement.self_calibration.pinning import pinned
 from ..refinement.self_calibration.problem import Problem
 from ..refinement.self_calibration.result import SelfCalibration
+from ..refinement.self_calibration.terms import MOST_SENSORS
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import model_choice, steps
@@ -32,6 +34,18 @@ class Calibrated:
     """Without the errors that were found."""
     calibration: SelfCalibration | None = None
     """None if it is turned off."""
+
+    @property
+    def sensor_offsets(self) -> Floats:
+        """(m,) how much more than the others was taken out of each sensor's mean magnitude."""
+        present, kept = (
+            self.measured.present,
+            self.calibration and self.calibration.errors.present(),
+        )
+        if not kept or not MOST_SENSORS.keys() & kept:
+            return np.zeros(present.shape[1])
+        taken = np.ma.masked_array(self.measured.magnitudes - self.keyframes.magnitudes, ~present)
+        return np.asarray((taken.mean(axis=0) - taken.mean()).filled(0.0))
 
     def at_stamps(self, corrections: Corrections | None) -> Corrections | None:
         """Corrections whose last rows are these keyframes', moved back along the path by the lag.

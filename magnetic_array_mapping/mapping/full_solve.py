@@ -48,6 +48,7 @@ def solve(
 
     reporting.warn(choice, placed, tally)
     verdict.warn(tally)
+    summary = reporting.summary(choice, placed, validation, calibrated.sensor_offsets)
     return Solution(
         placed.fit.posterior,
         placed.model,
@@ -56,7 +57,7 @@ def solve(
         validation.widening,
         validation.channel_widening,
         calibrated.at_stamps(corrections),
-        reporting.summary(choice, placed, validation) | {"verdict": verdict.summary()},
+        summary | {"verdict": verdict.summary()},
         closed.loops,
         calibrated.calibration,
         None if _is_stated(settings) else Backing.of(keyframes),

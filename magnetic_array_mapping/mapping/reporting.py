@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..common.tally import Tally
 from ..gp.validation import Validation
 from ..refinement.placing import Placement
@@ -40,13 +41,17 @@ def warn(choice: Choice, placed: Placement, tally: Tally) -> None:
     )
 
 
-def summary(choice: Choice, placed: Placement, validation: Validation) -> dict[str, Any]:
+def summary(
+    choice: Choice, placed: Placement, validation: Validation, sensor_offsets: Floats
+) -> dict[str, Any]:
+    """`sensor_offsets` are those that self-calibration took out before refinement."""
     model_choice = {"reason": choice.reason, "held_out_rmse": choice.held_out_rmse}
     coverage = validation.coverage
-    return {"model_choice": model_choice, **_solving(placed), "held_out_coverage": coverage}
+    solving = _solving(placed, sensor_offsets)
+    return {"model_choice": model_choice, **solving, "held_out_coverage": coverage}
 
 
-def _solving(placed: Placement) -> dict[str, Any]:
+def _solving(placed: Placement, sensor_offsets: Floats) -> dict[str, Any]:
     fit, plan, estimate = placed.fit, placed.plan, placed.estimate
     rounds = {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
     if plan.treatment == "as_measured":
@@ -64,6 +69,6 @@ def _solving(placed: Placement) -> dict[str, Any]:
             "rms_correction": float(np.sqrt((estimate.moves[:, :3] ** 2).sum(axis=1).mean())),
             "lost_share": estimate.lost_share,
             "first_order": plan.treatment == "first_order",
-            "sensor_offsets": estimate.biases.tolist(),
+            "sensor_offsets": (sensor_offsets + estimate.biases).tolist(),
         }
     return {"refinement": refinement} | rounds

@@ -99,6 +99,18 @@ def test_auto_keeps_the_vector_model_for_an_uncalibrated_and_turned_array():
     assert "turned by up to" in said(field_map)
 
 
+def test_the_report_holds_the_offsets_that_went_into_the_sensors_biases():
+    frames, offsets = survey(FOUR), np.array([1.0, -1.0, 2.0, -2.0])
+    lengths = np.linalg.norm(frames.readings, axis=2, keepdims=True)
+    frames = replace(frames, readings=frames.readings * (1 + offsets[:, None] / lengths))
+    for is_wanted in (True, False):
+        report = map_of(frames, **{"calibration.estimate_offsets": is_wanted}).report
+        assert any("sensor" in name for name in report["self_calibration"]["kept"]) == is_wanted
+        assert report["refinement"]["sensor_offsets"] == pytest.approx(
+            offsets * is_wanted, abs=0.05
+        )
+
+
 def test_wrong_axes_still_give_the_magnitude_map_without_its_bias():
     frames = survey(sensors=common_bias(BIAS))
     field_map = map_of(replace(frames, readings=frames.readings * [-1, 1, 1]), model="auto")
