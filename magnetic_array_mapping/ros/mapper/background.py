@@ -78,6 +78,8 @@ class Background:
         """Once it `is_done`: give the mapper the new map, if any, or raise what went wrong."""
         running, self._running = self._running, None
         assert running is not None
+        if self._mapper.is_settled:  # the worker has solved it all itself meanwhile
+            return None
         if running.exception() is not None:
             self._retry_delay = min(max(1.0, 2 * self._retry_delay), LONGEST_RETRY)
             self._is_asked, self._retry_time = True, time.monotonic() + self._retry_delay

@@ -87,7 +87,8 @@ class Worker:
         mapper, schedule = self._mapper, self._schedule
         if schedule.is_update_due(self._settings.grid.period):
             if self._take_full_solve() or schedule.is_solve_due():
-                self._solve(mapper.update)
+                # After a fault the live map stands still anyway, and may itself be the cause.
+                self._solve(mapper.finish if self.faults.has(_SOLVING) else mapper.update)
             self._show()
             if not self.faults.has(_SOLVING):
                 self.backlog.mark_done()

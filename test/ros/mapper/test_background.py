@@ -7,7 +7,7 @@ import pytest
 
 from magnetic_array_mapping import Mapper, MappingError, Settings, load_map
 from magnetic_array_mapping.common.tally import Tally
-from magnetic_array_mapping.mapping import full_solve
+from magnetic_array_mapping.mapping import full_solve, live_update
 from magnetic_array_mapping.ros.mapper import background
 from magnetic_array_mapping.ros.mapper.helper_process import HelperProcess
 from magnetic_array_mapping.ros.mapper.schedule import Schedule
@@ -95,6 +95,13 @@ def test_a_helper_that_dies_is_a_fault_that_passes(worker, helpers):
     drive(worker, 120, 130)
     step_until(worker, lambda: worker.progress.is_settled)
     assert not worker.faults.latest() and len(helpers) == 2
+
+
+def test_a_live_map_that_cannot_be_extended_is_solved_afresh(worker, monkeypatch):
+    monkeypatch.setattr(live_update, "extend", lambda *_: 1 / 0)
+    worker.backlog.put_frames(part(FRAMES, 120, 130))
+    step_until(worker, worker.faults.latest)
+    step_until(worker, lambda: len(worker.progress.shown.keyframes) == 130)
 
 
 def test_closing_stops_the_helper_and_saves_the_full_solve(worker, helpers, settings):
