@@ -16,7 +16,7 @@ from ..survey.keyframes import Keyframes
 from . import steps
 from .loop_step import Closed
 
-_CLEAR_ODDS, _CLEAR_SHARE = 2.0, 0.2  # more of a change in the fit than bending alone gives
+_CLEAR_ODDS, _CLEAR_SHARE = 2.0, 0.08  # more of a change in the fit than bending alone gives
 _FEW_SENSORS = 3  # measure no gradient that is worth more than the odometry
 
 

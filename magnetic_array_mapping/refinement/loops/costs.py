@@ -37,6 +37,8 @@ class PathCosts:
         self._firsts = np.searchsorted(unknowns.nodes, [rows.start for rows in track.spans()])
         self._starts = unknowns.poses[self._firsts]
         self._start_stds = np.vstack([_HELD, *[NEAR] * (len(self._firsts) - 1)])
+        if not rates.turns:  # a heading that never drifts was right at the start, too
+            self._start_stds[:, 2] = _HELD[2]
 
     def restart(self, recording: int, stds: Floats) -> None:
         """Expect a recording to start where it does now."""

@@ -21,7 +21,7 @@ from .stretches import mismatches
 _LEAST_EVIDENCE = 7.0  # of a run; weaker ones are mostly chance
 _STRIDES = 300  # over which the triples are counted: several lanes
 _LANES = 0.43  # the share of triples whose outer passes differ most; a quarter, on one line
-_SURELY_LANES = 0.62
+_SURELY_LANES = 0.56
 _APART = 1.25  # gaps; passes of one line end up about one gap apart, or less
 _ONE_LINE = 1.2  # stations of gap
 _OUTER = 1.0  # times the inner mismatches' sum: it is 2 among lanes, and a half on one line

@@ -11,7 +11,7 @@ from . import scales, selection
 from .crossings import crossings
 from .graph import PoseGraph
 from .heights import height_drifts, levelled, on_one_floor
-from .joining import find_placement
+from .joining import Placement, find_placement
 from .lanes import are_lanes, lane_shares, loosened, without_lanes
 from .layout import Layout, agreement
 from .matches import Matches
@@ -22,6 +22,7 @@ _NEARBY_MARGIN = 1.0  # log odds; a match where the path already meets itself ca
 _NEARBY_PLAY = 2.0
 _SURE = 3.0  # stations of doubt within which a repeating field cannot mislead
 _BORNE_OUT = 3.0  # log odds of a recording's meetings with the others
+_AS_STATED = 0.8  # metres; two origins are hardly ever this close by chance
 _CROSSING_ROUNDS = 8  # each narrows the search for the crossings that were still ambiguous
 _LEARNING_ROUNDS = 10
 
@@ -149,6 +150,9 @@ class Network:
         placement = find_placement(self._stations, self.layout(), links, recording, placed)
         if placement is None:
             return False
+        if self.may_share_frame[recording] and self._is_as_stated(recording, placement):
+            self._assume(recording, links)  # its stated start is worth more than the match
+            return True
         self.graph.place(recording, placement.turn, placement.shift, len(placement.seed) > 0)
         if (
             abs(placement.rise) > _SURE * self._stations.spacing
@@ -161,6 +165,11 @@ class Network:
         self.graph.solve(4)
         selection.grow(self.graph, self.level(links))
         return True
+
+    def _is_as_stated(self, recording: int, placement: Placement) -> bool:
+        points = self.layout().points[self.rows([recording])]
+        moves = np.abs(points * (np.exp(1j * placement.turn) - 1) + placement.shift)
+        return bool(moves.mean() + abs(placement.rise) < _AS_STATED)
 
     def _assume(self, recording: int, links: Matches) -> None:
         self.placed.append(recording)
