@@ -85,7 +85,7 @@ class FrameCorrector:
     def _usable(self, frames: Frames, is_same_array: bool) -> SteadyErrors:
         errors = self._errors
         if not is_same_array:
-            return self._skipping(errors, errors.present(), "the sensors are not where its were")
+            return self._skipping(errors, errors.present(), "the sensors' offsets differ")
         if frames.times is None:
             errors = self._skipping(errors, ["lag"], "the recording has no times")
         if frames.readings.ndim == 2:

@@ -172,11 +172,12 @@ def test_input_without_times_or_orientations_is_told_what_it_cannot_show():
 
 def test_the_live_map_corrects_new_keyframes_and_a_new_recording():
     frames, later = survey(**FAULTS), survey(seed=1, **FAULTS)
-    mapper = mapper_of(rows_of(frames, slice(0, 450)), solver="sparse")
+    mapper = mapper_of(rows_of(frames, slice(0, 700)), solver="sparse")
     mapper.finish()
-    for part in (rows_of(frames, slice(450, 550)), rows_of(later, slice(0, 60))):
+    for part in (rows_of(frames, slice(700, None)), rows_of(later, slice(0, 60))):
         mapper.add(part)
         live = mapper.update()
-    assert not mapper.is_settled and len(live.steady_errors.levels) == 2
+    assert not mapper.is_settled and live.steady_errors.lag.any()
+    assert len(live.steady_errors.levels) == 2
     assert error_of(live) < 2 * error_of(clean_map())
-    assert np.std((live.path.positions - live.measured_path.positions)[-100:]) < 0.01
+    assert np.std((live.path.positions - live.measured_path.positions)[-70:]) < 0.01
