@@ -108,12 +108,13 @@ def hold_out(
     factors = by_reading(evidence.factors)
     noise = factors @ factors.transpose(0, 2, 1)
     noise += by_reading(single.weights)[..., None] ** -2.0 * np.eye(c)
-    noise += model.lasting.covariance if model.lasting else 0.0
+    in_channels = noise + (model.lasting.covariance if model.lasting else 0.0)
+    noise += (model.lasting.in_magnitude if model.lasting else 0.0) * np.eye(c)
 
     predicted, along = model.magnitude((targets - errors).reshape(-1, *model.shape))
     measured = model.magnitude(targets.reshape(-1, *model.shape))[0]
     of_magnitudes = [np.einsum("nc,ncd,nd->n", along, m, along) for m in (variances, noise, priors)]
-    of_channels = [np.einsum("ncc->nc", m).ravel() for m in (variances, noise, priors)]
+    of_channels = [np.einsum("ncc->nc", m).ravel() for m in (variances, in_channels, priors)]
     slopes = np.einsum("nc,nck->nk", along, gradients), gradients.reshape(-1, 3)
     return (
         _misses(measured - predicted, slopes[0], *of_magnitudes),

@@ -24,7 +24,7 @@ class LastingErrors:
     repeats: float
     """How many frames share one error, in effect."""
     in_magnitude: float
-    """The variance that they add to a typical reading's magnitude. noise_std includes it."""
+    """The variance that they add to a reading's magnitude. noise_std includes it."""
 
     @property
     def covariance(self) -> Floats:

@@ -67,7 +67,7 @@ class VectorModel:
         scales = vector_learning.learn(observations, prior_mean, drift_variance)
         kernel = scales.kernel.with_scales(given.length_scale, given.signal_std)
         mean = tuple(prior_mean.tolist())
-        errors = _lasting_errors(observations, prior_mean, scales.lasting_covariance)
+        errors = _lasting_errors(observations, scales.lasting_covariance)
         if errors is None:
             return Learned(cls(kernel, given.noise_std or scales.white_std, mean))
         total = np.sqrt(scales.white_std**2 + errors.in_magnitude)
@@ -143,20 +143,16 @@ class VectorModel:
         return model
 
 
-def _lasting_errors(
-    observations: Observations, prior_mean: Floats, covariance: Floats
-) -> LastingErrors | None:
+def _lasting_errors(observations: Observations, covariance: Floats) -> LastingErrors | None:
     if not covariance.any():
         return None
     steps = np.diff(travel_along(observations.centres))
     step = max(float(np.median(steps)), _SHORTEST_STEP) if len(steps) else np.inf
     repeats = max(LENGTH / 2 / step, 1.0)  # as much white noise as they hold at the field's scale
-    vectors = np.nanmean(observations.by_sensor(), axis=1) + prior_mean
-    along = vectors / np.linalg.norm(vectors, axis=1)[:, None]
-    in_magnitude = float(np.einsum("nc,cd,nd->", along, covariance, along)) / len(along)
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(variances.clip(0.0))
-    return LastingErrors(tuple(map(tuple, root.tolist())), repeats, in_magnitude)
+    # A turn changes no magnitude, so only the part that all directions share shows in one.
+    return LastingErrors(tuple(map(tuple, root.tolist())), repeats, max(float(variances[0]), 0.0))
 
 
 def _numbers(stored: Sequence[Any]) -> tuple[float, ...]:
