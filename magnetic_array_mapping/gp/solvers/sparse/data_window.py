@@ -18,7 +18,8 @@ from .cell import SIDE, Cell
 _QUERY_TOLERANCE = 1e-11  # of the prior variance, far below any posterior's
 _CROWDED = 300  # query points in one group, past which a basis has fewer functions than points
 _CACHED_ENTRIES = 2**16  # of the kernel matrix, worked on at a time: they fit the processor's cache
-_SOLVED_POINTS = 1024  # triangular solves want wide blocks
+_UNCORRELATED = 7.5  # length scales, at which the kernel is below 1e-12
+_SOLVED_POINTS = 512  # triangular solves want wide blocks
 
 
 class DataWindow:
@@ -62,11 +63,15 @@ class DataWindow:
                     mean[rows], variance[rows] = self._predict_through(basis, points[rows], factor)
                     is_scattered[rows] = False
         scattered = np.flatnonzero(is_scattered)
+        scattered = scattered[np.argsort(points[scattered, 0], kind="stable")]
         for start in range(0, len(scattered), _SOLVED_POINTS):
             rows = scattered[start : start + _SOLVED_POINTS]
-            cross = correlation(points[rows] - self._origin, self._points)
-            whitened = solve_lower(factor, cross.T)
-            mean[rows] = cross @ self._alpha
+            local = points[rows] - self._origin
+            # Cells come in the order of x, and a triangular solve can skip leading zeros.
+            near = slice(int(np.argmax(self._points[:, 0] > local[0, 0] - _UNCORRELATED)), None)
+            cross = correlation(local, self._points[near])
+            whitened = solve_lower(np.asfortranarray(factor[near, near]), cross.T)
+            mean[rows] = cross @ self._alpha[near]
             variance[rows] = 1 - np.einsum("kn,kn->n", whitened, whitened)
         return mean, np.maximum(variance, 0.0)
 
