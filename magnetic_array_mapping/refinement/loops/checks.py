@@ -30,7 +30,10 @@ _CHANCE, _CHANCE_GROWTH, _FEW_PAIRS = (
     3.3,
     300,
 )  # just above the best run on paths with no loop
+_WITHIN_REACH = 4.0  # stations, RMS: half a length scale
+_CROSSING_SHARE = 0.25  # of the loops
 
+SMALL_DRIFT = "the drift is small enough to be refined on the map"
 NO_LOOP = "no loop was found"
 FITS_WORSE = "the corrected path fits the readings worse"
 FITS_NO_BETTER = "the corrected path fits the readings no better"
@@ -84,6 +87,19 @@ def shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
         or height_drifts(stations.heights, some, _CLEAR_RISE)
         for some in (matches[is_within], matches[~is_within])
     )
+
+
+def suits_refinement(network: Network) -> bool:
+    """Whether the passes cover an area and miss each other by little.
+
+    Refinement on the map then does better from the measured path, as it uses all that lies near.
+    """
+    loops, stations = network.graph.loops, network.graph.stations
+    if network.moved or network.climbs.any() or not len(loops):
+        return False
+    moves = np.abs(network.layout().points - stations.points)[network.rows()]
+    is_small = np.sqrt(np.mean(moves**2)) < _WITHIN_REACH * stations.spacing
+    return bool(is_small and np.mean(loops.directions == 0) > _CROSSING_SHARE)
 
 
 def reason_to_keep(network: Network) -> str | None:

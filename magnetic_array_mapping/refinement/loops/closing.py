@@ -8,7 +8,15 @@ from scipy.spatial.transform import Rotation
 from ...arrays import Bools, Floats, Ints
 from ...survey.keyframes import Keyframes
 from . import odometry, scales, selection
-from .checks import DRAWS, clear_revisits, own_std_of, reason_to_keep, shows_drift
+from .checks import (
+    DRAWS,
+    SMALL_DRIFT,
+    clear_revisits,
+    own_std_of,
+    reason_to_keep,
+    shows_drift,
+    suits_refinement,
+)
 from .closure import Closure, Remaining, SteadyErrors
 from .graph import PoseGraph
 from .joining import agrees_as_stated
@@ -44,6 +52,8 @@ def close_loops(
     reason = reason_to_keep(network)
     if not is_drifting and (reason or not shows_drift(stations, network.graph.loops, own_std)):
         return None
+    if is_drifting and reason is None and suits_refinement(network):
+        reason = SMALL_DRIFT
     joined = np.isin(track.recordings, network.placed)
     if reason:
         joined &= network.may_share_frame[track.recordings]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from magnetic_array_mapping.refinement.loops import checks
 from magnetic_array_mapping.refinement.loops.closing import close_loops
 from magnetic_array_mapping.refinement.loops.scales import Rates
 from magnetic_array_mapping.simulation import sites
@@ -31,6 +32,11 @@ def test_a_path_that_only_crosses_itself_is_closed_at_the_crossings():
     assert len(closure.loops) >= 20  # of 25
     assert survey.loop_lengths(keyframes, closure).max() < 0.3
     assert survey.error(keyframes, closure.positions) < 0.4 * survey.error(keyframes)
+
+
+def test_small_drift_over_an_area_is_left_to_refinement_on_the_map():
+    closure = drive(sites.grid, Odometry(0.015)).closed()[1]
+    assert closure.kept_measured == checks.SMALL_DRIFT
 
 
 def test_the_biases_and_the_rates_are_learned():
