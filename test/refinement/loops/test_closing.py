@@ -35,7 +35,7 @@ def test_a_path_that_only_crosses_itself_is_closed_at_the_crossings():
 
 
 def test_small_drift_over_an_area_is_left_to_refinement_on_the_map():
-    closure = drive(sites.grid, Odometry(0.015)).closed()[1]
+    closure = drive(sites.grid, Odometry(0.015), seed=1).closed()[1]
     assert closure.kept_measured == checks.SMALL_DRIFT
 
 
