@@ -1,6 +1,6 @@
 """How often the verdict names a fault's cause, and how often it blames a clean survey.
 
-Each survey goes through the whole solve. The thresholds were set on seeds below 20.
+Each survey goes through the whole solve. The thresholds were set on seeds below 200.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from magnetic_array_mapping.simulation.faults import FAULTS, faulty_survey
 
 from .common import has_recordings, parser_for, print_table, run_parts
 
-FIRST_SEED = 100
+FIRST_SEED = 200
 INDEPENDENT = {"pose.errors": "independent"}
 CLEAN = [
     ["floor/run1", "floor/run2"],

@@ -17,7 +17,7 @@ _MOST_STRETCHES = 300  # each has an unknown field
 _ROUNDS = 6
 _CHANGE = 0.5  # the cost of a microtesla of change, where that of a miss at a crossing is 1
 _SIGNS = np.array([1.0, -1.0])  # of a pair's two passes
-_PLACES_A_SWITCH = 3  # with fewer, switches at the right times could explain anything
+_PLACES_A_SWITCH = 2  # with fewer, switches at the right times could explain anything
 
 
 def from_steps(tracks: Tracks) -> Finding | None:

@@ -24,6 +24,7 @@ _AGREEING = 0.7  # the misfit of passes that differ only by their tolerances
 _SUSPECT = 1.4  # twice that
 _HARMLESS, _POOR = 0.15, 0.5  # the passes' difference, as a share of the field's spread
 _EXPLAINED = 0.65  # the share of the excess misfit that a cause must take away
+_LIKELY = 0.45  # the same for the likeliest cause of a poor map, where none takes that much
 _WITHOUT_DRIFT = 0.75  # of the misfit; loops alone leave more of it than the other causes' fits
 _UNKNOWN = Finding(
     "unknown",
@@ -91,17 +92,17 @@ def judge(
     crossings, checked_share = find_crossings(tracks)
     grade, cause = _grade(tracks, crossings), disturbance.from_steps(tracks)
     if grade in ("fair", "poor") and not any(finding.spoils_map for finding in findings):
+        steady = [bias.from_crossings(tracks, crossings)]
+        steady.append(lag.from_crossings(tracks, crossings, known_lag))
         # Simplest first. A bias or a lag also makes steps, where the robot turns.
-        cause = (
-            _if_explains(bias.from_crossings(tracks, crossings), crossings)
-            or _if_explains(lag.from_crossings(tracks, crossings, known_lag), crossings)
-            or cause
-            or _if_explains(disturbance.from_crossings(tracks, crossings), crossings)
-        )
-        most = math.inf if grade == "poor" else _WITHOUT_DRIFT * crossings.misfit()
-        cause = cause or drift.overlooked(keyframes, settings, most)
-        if cause is None and grade == "poor":
-            cause = _UNKNOWN if loops is None else drift.remaining()
+        if not (cause := _first_to_explain(steady, crossings, _EXPLAINED) or cause):
+            fits = [*steady, disturbance.from_crossings(tracks, crossings)]
+            most = math.inf if grade == "poor" else _WITHOUT_DRIFT * crossings.misfit()
+            cause = _first_to_explain(fits, crossings, _EXPLAINED)
+            cause = cause or drift.overlooked(keyframes, settings, most)
+            if cause is None and grade == "poor":
+                likeliest = _first_to_explain(fits, crossings, _LIKELY)
+                cause = drift.remaining() if loops else likeliest or _UNKNOWN
     findings += filter(None, [cause, lag.corrected(tracks, known_lag)])
     measured = () if grade == "unchecked" else (crossings.rms(), tracks.spread)
     return _verdict(grade, findings, checked_share, *measured)
@@ -127,15 +128,18 @@ def _as_mapped(keyframes: Keyframes, corrections: Corrections | None) -> Keyfram
     )
 
 
-def _if_explains(found: tuple[Finding, Floats] | None, crossings: Crossings) -> Finding | None:
-    """A cause counts if the differences that it leaves are much like those of agreeing passes."""
-    most = _AGREEING + (1 - _EXPLAINED) * (crossings.misfit() - _AGREEING)
-    return found[0] if found is not None and crossings.misfit(found[1]) < most else None
+def _first_to_explain(
+    fits: Sequence[tuple[Finding, Floats] | None], crossings: Crossings, share: float
+) -> Finding | None:
+    """Each fit is a cause with the differences that it leaves."""
+    most = _AGREEING + (1 - share) * (crossings.misfit() - _AGREEING)
+    return next((fit[0] for fit in fits if fit and crossings.misfit(fit[1]) < most), None)
 
 
 def _verdict(grade: str, findings: list[Finding], *measured: float) -> Verdict:
     spoiling = [finding for finding in findings if finding.spoils_map]
-    # A cause that still spoils the map has not been corrected after all.
-    named = {finding.cause for finding in spoiling} - {"dead_sensor"}
-    others = [f for f in findings if not f.spoils_map and f.cause not in named]
+    # What was corrected while another fault spoiled the readings may be only an effect of that.
+    others = [
+        f for f in findings if not f.spoils_map and (not spoiling or f.cause == "dead_sensor")
+    ]
     return Verdict("poor" if spoiling else grade, (*spoiling, *others), *measured)
