@@ -26,6 +26,7 @@ _ELSEWHERE = 0.5, 1.0  # metres, or radians, between two hypotheses that contrad
 
 # Scores, which are log odds.
 _FOUND, _SURE, _LOST, _LEAST_FOLLOWED = 5.0, 25.0, 0.0, -4.0
+_DOUBTED = 20.0  # below this, the search goes on beside the followed hypothesis
 _LEAD = 5.0  # over all rivals together
 _HOPELESS = 25.0  # behind the best
 _WORST_STEP = -5.0  # the building may have changed, so no one step refutes a hypothesis
@@ -84,7 +85,8 @@ class Finder:
         if self.is_sure:
             gains = np.where(is_followed, self._patient(gains, is_contradicted, travel), gains)
         scores = hypotheses.scores + gains
-        scores[is_followed & is_contradicted & step.follows_leap] = _LEAST_FOLLOWED
+        if step.follows_leap:  # unless the map has that leap too
+            scores[is_followed & fit.is_contradicted] = _LEAST_FOLLOWED
         hypotheses.scores[:] = np.maximum(scores, np.where(is_followed, _LEAST_FOLLOWED, -np.inf))
 
         fitted, counts = hypotheses.fitted, fit.information > self._chart.well_mapped
@@ -99,7 +101,7 @@ class Finder:
 
     def _has_doubt(self) -> bool:
         followed = self.followed
-        if not self.is_sure or followed.scores[0] < _SURE / 2:
+        if not self.is_sure or followed.scores[0] < _DOUBTED:
             return True
         return bool(followed.spreads()[0] > self._chart.length_scale / 2)
 
