@@ -8,7 +8,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..maps.field_map import FieldMap
+from ..maps.floors import slice_heights
 from ..poses.frames import Frames
+from ..settings import GridSettings
 from .lookup import NODES_A_LENGTH, Lattice, Lookup, Sample, distinct
 from .sampling import MapSampler
 from .sketch import Sketch
@@ -69,9 +71,9 @@ class Chart:
             values = np.linalg.norm(values, axis=1, keepdims=True)
         sketch = Sketch(evidence.points[evidence.present], values, scales)
         self.surveyed, self.bounds = sketch.points, field_map.bounds
-        self.lattice = Lattice(
-            np.r_[sketch.points[0, :2], field_map.typical_height], self.length_scale
-        )
+        floors = slice_heights(field_map, GridSettings())
+        self.lattice = Lattice(sketch.points[0, :2], floors, self.length_scale)
+        self.typical_height = field_map.typical_height
         rises = sketch.points[:, 2] - self.lattice.points(self.lattice.nearest(sketch.points))[:, 2]
         self.height_std = float(np.hypot(np.sqrt(np.mean(rises**2)), _HEIGHT_STD))
         """By how much the array's height differs from that of the nearest place."""

@@ -27,10 +27,12 @@ _ELSEWHERE = 0.5, 1.0  # metres, or radians, between two hypotheses that contrad
 # Scores, which are log odds.
 _FOUND, _SURE, _LOST, _LEAST_FOLLOWED = 5.0, 25.0, 0.0, -4.0
 _DOUBTED = 20.0  # below this, the search goes on beside the followed hypothesis
+_OFF_THE_MAP = 10.0  # the most there: nothing would show that the robot had been carried off
 _LEAD = 5.0  # over all rivals together
 _HOPELESS = 25.0  # behind the best
+_ALIKE = 2.0  # in a step, between places that are the same but for how the map was sampled
 _WORST_STEP = -5.0  # the building may have changed, so no one step refutes a hypothesis
-_UNPROVEN = 0.5  # for each step off the map, where a weak hypothesis would else stay for ever
+_UNPROVEN = 0.5  # for each step off the map below that, or a weak hypothesis would stay for ever
 
 
 class Finder:
@@ -81,10 +83,13 @@ class Finder:
         is_contradicted = fit.is_contradicted & (mapped > 0)
         most = np.where(is_contradicted, 0.0, np.inf)
         gains = mapped * np.clip(fit.log_likelihoods - background, _WORST_STEP, most)
-        gains -= _UNPROVEN * ((mapped == 0) & (hypotheses.scores < _SURE / 2))
+        gains -= _UNPROVEN * ((mapped == 0) & (hypotheses.scores < _OFF_THE_MAP))
+        is_fitting = (hypotheses.fitted >= _PROBATION) & ~is_contradicted & (gains > 0)
+        best = gains.max(initial=0.0, where=is_fitting)
+        gains[is_fitting & (gains > best - _ALIKE)] = best
         if self.is_sure:
             gains = np.where(is_followed, self._patient(gains, is_contradicted, travel), gains)
-        scores = hypotheses.scores + gains
+        scores = np.minimum(hypotheses.scores + gains, np.where(mapped > 0, np.inf, _OFF_THE_MAP))
         if step.follows_leap:  # unless the map has that leap too
             scores[is_followed & fit.is_contradicted] = _LEAST_FOLLOWED
         hypotheses.scores[:] = np.maximum(scores, np.where(is_followed, _LEAST_FOLLOWED, -np.inf))
@@ -132,7 +137,8 @@ class Finder:
         rivals = np.logaddexp.reduce(scores[is_rival], initial=-np.inf)
         goes_on = self.is_sure and bool(hypotheses.is_followed[0])
         is_credible = goes_on or hypotheses.fitted[0] >= _PROBATION
-        if is_credible and scores[0] >= max(_FOUND, rivals + _LEAD):
+        has_twin = (is_rival & (scores >= _FOUND) & (hypotheses.fitted >= _PROBATION / 2)).any()
+        if is_credible and scores[0] >= max(_FOUND, rivals + _LEAD) and (goes_on or not has_twin):
             hypotheses.is_followed[:] = np.arange(len(hypotheses)) == 0
             self._is_proven = bool(scores[0] >= _SURE) or (self._is_proven and goes_on)
             self.is_sure = True

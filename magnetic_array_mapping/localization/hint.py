@@ -61,5 +61,5 @@ class Hint:
         """The survey's height there, on the floor nearest to the given one."""
         distances = np.linalg.norm(chart.surveyed[:, :2] - self.position[:2], axis=1)
         heights = chart.surveyed[distances <= distances.min() + _SAME_SPOT, 2]
-        wanted = self.position[2] if len(self.position) == 3 else chart.lattice.origin[2]
+        wanted = self.position[2] if len(self.position) == 3 else chart.typical_height
         return float(heights[np.abs(heights - wanted).argmin()])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,17 +41,33 @@ Source = Callable[[Floats], Sample]
 
 
 class Lattice:
-    """Nodes in horizontal levels, one of which passes through `origin`."""
+    """Nodes in horizontal levels, evenly spaced but for one lying on each floor."""
 
-    def __init__(self, origin: Floats, length_scale: float) -> None:
-        self.origin, self.length_scale = origin, length_scale
+    def __init__(self, origin: Floats, floors: Sequence[float], length_scale: float) -> None:
+        """`origin` is the x and y of one node, and `floors` are rising heights."""
+        self._origin, self.length_scale = origin, length_scale
         self.spacing = length_scale / np.array([NODES_A_LENGTH, NODES_A_LENGTH, _LEVELS_A_LENGTH])
+        beyond = 2**_BITS * self.spacing[2]
+        self._heights = np.r_[floors[0] - beyond, floors, floors[-1] + beyond]
+        counts = np.maximum(np.rint(np.diff(self._heights) / self.spacing[2]), 1)
+        self._levels = np.r_[0.0, np.cumsum(counts)] - counts[0]
+
+    def scaled(self, points: Floats) -> Floats:
+        """In units in which the nodes lie at whole numbers."""
+        scaled = np.empty(points.shape)
+        scaled[..., :2] = (points[..., :2] - self._origin) / self.spacing[:2]
+        scaled[..., 2] = np.interp(points[..., 2], self._heights, self._levels)
+        return scaled
 
     def nearest(self, points: Floats) -> Ints:
-        return np.asarray(np.rint((points - self.origin) / self.spacing), np.int64)
+        return np.asarray(np.rint(self.scaled(points)), np.int64)
+
+    def heights(self, levels: Ints) -> Floats:
+        return np.round(np.interp(levels, self._levels, self._heights), 9)
 
     def points(self, nodes: Ints) -> Floats:
-        return np.asarray(self.origin + nodes * self.spacing)
+        flat = self._origin + nodes[..., :2] * self.spacing[:2]
+        return np.concatenate([flat, self.heights(nodes[..., 2:])], axis=-1)
 
     def tile_count(self, points: Floats) -> int:
         return len(distinct(self.nearest(points) // _TILE))
@@ -80,7 +96,7 @@ class Lookup:
     def at(self, points: Floats) -> Sample:
         """Each corner of the cell extrapolates with half its gradient: exact for a quadratic."""
         spacing, c = self._lattice.spacing, self._channels
-        scaled = (points.reshape(-1, 3) - self._lattice.origin) / spacing
+        scaled = self._lattice.scaled(points.reshape(-1, 3))
         nodes = np.floor(scaled + np.array([0.0, 0.0, 0.5])).astype(np.int64)
         within = scaled - nodes
         corners = self._rows(nodes)[:, None] + _CORNERS @ [_SIDE, 1]
@@ -92,7 +108,8 @@ class Lookup:
         blended[:, :c] += np.einsum(
             "nqk,nqck->nc", weights[..., None] * away * spacing[:2] / 2, slopes
         )
-        blended[:, :c] += blended[:, c + 2 : 4 * c : 3] * (within[:, 2:] * spacing[2])
+        rises = points.reshape(-1, 3)[:, 2:] - self._lattice.heights(nodes[:, 2:])
+        blended[:, :c] += blended[:, c + 2 : 4 * c : 3] * rises
         return self._unpacked(blended, points.shape[:-1])
 
     def at_nearest_node(self, points: Floats) -> Sample:

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from ..arrays import Ints
 from ..errors import MappingError
 from ..poses.frames import Frames
+from ..poses.jumps import LEAST_SIZE
 from .estimates import FOUND, LOST, SEARCHING, Estimates
 from .hypotheses import POSE, POSITION, YAW, Hypotheses
 from .localizer import Localizer
@@ -54,7 +55,12 @@ def localize_frames(localizer: Localizer, batches: Iterable[Frames]) -> Run:
 def _traced_back(estimates: Estimates, motion: Motion) -> Estimates:
     if not (first := int(estimates.is_found.argmax()) if len(estimates) else 0):
         return estimates
-    before, found = estimates[:first], estimates[first : first + 1]
+    steps = np.linalg.norm(np.diff(estimates.odometry[: first + 1, :3], axis=0), axis=1)
+    jumps = np.flatnonzero(steps > np.diff(estimates.travel[: first + 1]) + LEAST_SIZE)
+    start = int(jumps.max(initial=-1)) + 1  # the odometry does not lead back across its own jump
+    before, found = estimates[start:first], estimates[first : first + 1]
+    if not len(before):
+        return estimates
     turn = Rotation.from_quat(found.quaternions[0].copy())
     turn *= Rotation.from_quat(found.odometry[0, 3:].copy()).inv()
     pose = np.column_stack([found.positions, turn.as_rotvec()[2:]])
@@ -68,9 +74,9 @@ def _traced_back(estimates: Estimates, motion: Motion) -> Estimates:
         positions=means[:, POSITION],
         quaternions=turned_by(means[:, YAW], before.odometry[:, 3:]),
         covariances=covariances[:, POSE, POSE],
-        has_pose=np.ones(first, bool),
+        has_pose=np.ones(len(before), bool),
     )
-    return Estimates.join([before, estimates[first:]])
+    return Estimates.join([estimates[:start], before, estimates[first:]])
 
 
 def _report(localizer: Localizer, estimates: Estimates) -> dict[str, Any]:

@@ -90,6 +90,13 @@ def test_the_floor_is_found_too():
     assert estimates.is_found[-1] and errors(estimates, true)[-1] < 0.1
 
 
+def test_two_floors_that_read_alike_keep_it_searching():
+    alike = Atlas(map_of(survey(), survey(height=3.0), model="magnitude"))
+    localizer, estimates, _ = localized(drive(LAP[:2], BOARD), alike)
+    assert not estimates.is_found.any()
+    assert set(localizer.particles(200).positions[:, 2].round()) == {0.0, 3.0}
+
+
 def test_a_large_map_is_searched_on_its_sketch(monkeypatch):
     monkeypatch.setattr(atlas_module, "_FEW_TILES", 0)
     localizer, _, accuracy = localized(drive(LAP[:3]), Atlas(atlas().field_map))

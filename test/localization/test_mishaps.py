@@ -30,6 +30,13 @@ def test_a_robot_that_is_carried_off_is_lost_at_once_and_found_again():
     assert not localizer.changes
 
 
+def test_a_robot_that_is_carried_onto_the_map_from_beyond_it_is_found():
+    before, after = drive([(0.5, 2.0), (7.5, 2.0)]), drive(LAP[:3])
+    after.readings[:25] = np.linspace(before.readings[-1], after.readings[25], 25)  # with no leap
+    estimates = localized(carried_off(before, after))[1][len(before) :]
+    assert estimates.is_found[-50:].all() and errors(estimates, after)[-50:].max() < 0.1
+
+
 def test_off_the_map_it_follows_the_odometry_ever_less_surely_and_comes_back():
     true = drive([(0.5, 2.0), (22.0, 2.0), (22.0, 2.5), (0.5, 2.5)])
     _, estimates, _ = localized(true)
