@@ -5,7 +5,6 @@ from . import localiser, picture, real, simulated
 
 PARTS = {
     "board": simulated.board,
-    "line": simulated.line,
     "localiser": localiser.run,
     "cost": simulated.cost,
     "bands": real.bands,

@@ -18,13 +18,13 @@ _ARRAYS = {30: board_offsets(), 4: 4 * board_offsets(2, 2), 1: np.zeros((1, 3))}
 # Model, sensors, errors, their length, and seeds: the vector model takes five times as long.
 _CASES = [
     ("vector", 30, "held", 0.25, 10),
-    ("magnitude", 30, "held", 0.25, 14),
-    ("magnitude", 30, "fading", 0.25, 14),
-    ("magnitude", 1, "held", 0.25, 14),
-    ("vector", 1, "held", 0.25, 4),
-    ("magnitude", 30, "fading", 1.5, 6),
+    ("magnitude", 30, "held", 0.25, 12),
+    ("magnitude", 1, "held", 0.25, 12),
+    ("magnitude", 30, "fading", 0.25, 10),
     ("magnitude", 30, "independent", 0.0, 2),
     ("magnitude", 30, "none", 0.0, 2),
+    ("magnitude", 30, "fading", 1.5, 5),
+    ("vector", 1, "held", 0.25, 4),
 ]
 
 

@@ -73,7 +73,7 @@ def floor_drift(arguments: argparse.Namespace) -> None:
     if not has_recordings(arguments.data):
         return
     rows = []
-    for rate in (0.01, 0.06):
+    for rate in (0.03,):
         results = over_seeds(partial(_drifting, arguments.data, rate), arguments.seeds or _SEEDS)
         rows.append([f"{rate:g}", *map(with_error, results.T, (2, 2, 3, 2, 2, 3))])
     measures = ("RMSE", "band", "path error (m)")

@@ -10,7 +10,7 @@ import numpy as np
 
 from magnetic_array_mapping.mapping.mapper import Mapper
 from magnetic_array_mapping.settings import Settings
-from magnetic_array_mapping.simulation import laps, paths, studies
+from magnetic_array_mapping.simulation import laps, paths
 from magnetic_array_mapping.simulation.board import record
 from magnetic_array_mapping.simulation.fields import KernelField
 
@@ -18,15 +18,19 @@ from ..common import print_table
 from .seeds import FIRST_SEED, over_seeds, with_error
 
 _BOARD_SEEDS = 6
-_LINE_SEEDS = {"kernel": 200, "dipoles": 30}
+_BOARD_CASES = [
+    ("kernel", "independent"),
+    ("dipoles", "independent"),
+    ("kernel", "drift"),
+    ("dipoles", "drift and offsets"),
+]
 
 
 def board(arguments: argparse.Namespace) -> None:
     rows = []
-    for field in ("kernel", "dipoles"):
-        for errors in laps.ERRORS:
-            results = over_seeds(partial(_on_laps, field, errors), arguments.seeds or _BOARD_SEEDS)
-            rows.append([field, errors, *map(with_error, results.T, (2, 2, 3, 3, 2, 3))])
+    for field, errors in _BOARD_CASES:
+        results = over_seeds(partial(_on_laps, field, errors), arguments.seeds or _BOARD_SEEDS)
+        rows.append([field, errors, *map(with_error, results.T, (2, 2, 3, 3, 2, 3))])
     measures = ("RMSE", "band", "path error (m)")
     header = [f"{name}, {measure}" for name in ("Algorithm 1", "Refined") for measure in measures]
     print_table(["Field", "Errors", *header], rows)
@@ -40,31 +44,11 @@ def _on_laps(field: str, errors: str, seed: int) -> list[float]:
     return results
 
 
-def line(arguments: argparse.Namespace) -> None:
-    """The paper's line with its longest array, over enough seeds to meet the rare failures."""
-    rows = []
-    for field, seeds in _LINE_SEEDS.items():
-        rmse, band = over_seeds(partial(_on_line, field), arguments.seeds or seeds).T
-        median, failed = np.median(rmse), f"{np.mean(rmse > 3 * np.median(rmse)):.1%}"
-        rows.append([field, len(rmse), with_error(rmse), f"{median:.3f}", failed, with_error(band)])
-    print_table(["Field", "Seeds", "RMSE / σf", "Median", "Over three medians", "Band"], rows)
-
-
-def _on_line(kind: str, seed: int) -> list[float]:
-    """A dipole field's kernel is learned."""
-    field = laps.laps_field(seed, kind, side=16.0) if kind == "dipoles" else None
-    case = studies.line_case(seed, studies.ARRAY_LENGTH_VARIANCE, 2.0, field)
-    learned = ["length_scale", "signal_std", "noise_std"] if field else []
-    refined = case.build(refine_poses=True, **{f"kernel.{name}": None for name in learned})
-    score = case.score(refined)
-    return [score.rmse / refined.hyperparameters.signal_std, score.band]
-
-
 def cost(arguments: argparse.Namespace) -> None:
     """The processor time of a solve and one query all along the path, on lanes 0.5 m apart."""
     rows = []
     for errors in laps.ERRORS[:2]:
-        for side in (5.0, 10.0, 20.0):
+        for side in (5.0, 10.0):
             rng = np.random.default_rng(FIRST_SEED)
             length = side * (2 * side + 2)
             path = paths.lawnmower(side, side, 0.5, round(length / 0.09))
