@@ -18,7 +18,12 @@ from ..small_maps import FIELD, map_of, survey
 
 LANE = paths.through(np.array([[0.0, 0.0], [6.0, 0.0]]), 120)
 POSE = {"position_std": [0.05, 0.05, 0.0]}
-REFINED = {"refine_poses": True, "keyframe.distance": 0, "input.reject_outliers": False}
+REFINED = {
+    "refine_poses": True,
+    "self_calibration": False,
+    "keyframe.distance": 0,
+    "input.reject_outliers": False,
+}
 
 
 def mean_score(cases, **changes):
