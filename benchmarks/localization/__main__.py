@@ -19,7 +19,7 @@ PARTS = {**ON_RECORDINGS, "board": board.run, "node": cost.node}
 if __name__ == "__main__":
     parser = parser_for("localization", __doc__, list(PARTS))
     parser.add_argument("--seeds", type=int, default=20, help="trials for each case")
-    parser.add_argument("--first-seed", type=int, default=2000, help="those below were for tuning")
+    parser.add_argument("--first-seed", type=int, default=3000, help="those below were for tuning")
     parser.add_argument("--side", type=float, default=100.0, help="of the board's floor (m)")
     parser.add_argument("--maps", type=Path, help="a folder that keeps the maps for the next run")
     arguments = parser.parse_args()

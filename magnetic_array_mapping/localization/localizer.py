@@ -35,7 +35,7 @@ _VAGUE = 0.35  # metres of standard deviation, beyond which the robot may be a m
 _ELSEWHERE = 1.0  # metres by which a new pose shows that the old one was wrong
 _RECENT_STEPS = 200
 # On the stated covariance. The filter takes errors as normal, and real ones have heavier tails.
-_WIDENING = 1.4
+_WIDENING = 1.15
 
 
 class Localizer:

@@ -91,6 +91,9 @@ class Lookup:
         self._channels = prior.mean.shape[-1]
         self._table = np.tile(_packed(prior), (1, _SIDE**2, 1))  # slot 0 is every blank tile
         self._size = 1
+        self._lowest, self._highest = lattice.nearest(np.array([surveyed.mins, surveyed.maxes]))[
+            :, 2
+        ]
         self._keys, self._slots = np.array([-1]), np.array([0])
 
     def at(self, points: Floats) -> Sample:
@@ -98,6 +101,7 @@ class Lookup:
         spacing, c = self._lattice.spacing, self._channels
         scaled = self._lattice.scaled(points.reshape(-1, 3))
         nodes = np.floor(scaled + np.array([0.0, 0.0, 0.5])).astype(np.int64)
+        nodes[:, 2] = self._level_for(nodes[:, 2])
         within = scaled - nodes
         corners = self._rows(nodes)[:, None] + _CORNERS @ [_SIDE, 1]
         values = self._table.reshape(-1, self._table.shape[2])[corners]
@@ -114,9 +118,16 @@ class Lookup:
 
     def at_nearest_node(self, points: Floats) -> Sample:
         """Rougher, and several times quicker."""
-        rows = self._rows(self._lattice.nearest(points.reshape(-1, 3)))
+        nodes = self._lattice.nearest(points.reshape(-1, 3))
+        nodes[:, 2] = self._level_for(nodes[:, 2])
+        rows = self._rows(nodes)
         values = self._table.reshape(-1, self._table.shape[2])[rows]
         return self._unpacked(values, points.shape[:-1])
+
+    def _level_for(self, levels: Ints) -> Ints:
+        """Just beyond the survey's heights the gradient serves, and saves sampling a level."""
+        surveyed = np.minimum(np.maximum(levels, self._lowest), self._highest)
+        return np.where(np.abs(levels - surveyed) == 1, surveyed, levels)
 
     def _unpacked(self, values: Floats, shape: tuple[int, ...]) -> Sample:
         c, values = self._channels, values.reshape(*shape, values.shape[1])
