@@ -25,7 +25,6 @@ from magnetic_array_mapping.refinement.self_calibration.wording import describe,
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import board, miscalibration, paths, tumble
 from magnetic_array_mapping.simulation.fields import DipoleField
-from magnetic_array_mapping.simulation.miscalibration import Faults, common_bias
 
 from .calibration import real_board_errors
 from .common import has_recordings, parser_for, print_table, run_parts
@@ -122,29 +121,6 @@ def uncalibrated_board(arguments: argparse.Namespace) -> None:
     )
 
 
-def faults(arguments: argparse.Namespace) -> None:
-    """All at once, on a robot with four sensors. It tests the stated uncertainties too."""
-    true = {"lag": 0.15, "mount_position": (0.1, -0.05, 0.0), "mount_rotation": (0.02, -0.03, 0.05)}
-    bias, offsets, misses, rmse = (12.0, -9.0, 0.0), 3 * board.board_offsets(2, 2), {}, []
-    for rng in _generators(arguments):
-        field, corners = _site(rng)
-        clean, flawed = (
-            miscalibration.survey(field, corners, rng, offsets, each)
-            for each in (Faults(), Faults(**true, sensors=common_bias(bias, 4)))
-        )
-        maps = _map(clean, {}), _map(flawed, OFF), _map(flawed, {})
-        rmse.append([_error(m, field) for m in maps])
-        found = maps[2].solution.self_calibration
-        for name, value in (true | {"bias": bias}).items():
-            miss = getattr(found.errors, name) - value
-            misses.setdefault(name, []).append([miss, miss / found.stds[name]])
-    means = [f"{v:.4f}" for v in np.mean(rmse, axis=0)]
-    print_table(["RMSE of the clean survey (uT)", "Without", "With"], [means])
-    spreads = {k: np.sqrt(np.nanmean(np.square(v), axis=(0, 2))) for k, v in misses.items()}
-    rows = [[name, f"{miss:.2g}", f"{ratio:.2f}"] for name, (miss, ratio) in spreads.items()]
-    print_table(["Term", "RMS error", "In stated standard deviations"], rows)
-
-
 def clean(arguments: argparse.Namespace) -> None:
     """With 1 cm of independent noise in the positions."""
     rows = []
@@ -230,9 +206,7 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-PARTS = {
-    part.__name__: part for part in (floor, walks, cases, uncalibrated_board, faults, clean, time)
-}
+PARTS = {part.__name__: part for part in (floor, walks, cases, uncalibrated_board, clean, time)}
 
 if __name__ == "__main__":
     parser = parser_for("self_calibration", __doc__, list(PARTS))
