@@ -5,6 +5,8 @@ PYTHON_3_10 ?= python3.10
 PYTEST_ARGS ?=
 
 PACKAGE := magnetic_array_mapping
+BENCHMARKS := vector solver refinement self_calibration calibration loops localization verdict \
+	survey bag_reading csv_reading live live_loops
 INSTALL := bin/python -m pip install --quiet --disable-pip-version-check
 METADATA := setup.py package.xml Makefile
 HUMBLE_VERSIONS := 'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'pyparsing==2.4.*' \
@@ -48,9 +50,7 @@ test-colcon: .venv-colcon/.installed
 	scripts/test_colcon.sh .venv-colcon $(PYTEST_ARGS)
 
 benchmark: .venv-benchmark/.installed
-	.venv-benchmark/bin/python -m benchmarks.solver
-	.venv-benchmark/bin/python -m benchmarks.refinement
-	.venv-benchmark/bin/python -m benchmarks.live
+	set -e; for name in $(BENCHMARKS); do .venv-benchmark/bin/python -m benchmarks.$$name; done
 
 studies: .venv/.installed
 	.venv/bin/python -m benchmarks.paper_studies

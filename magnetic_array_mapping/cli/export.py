@@ -7,6 +7,7 @@ import logging
 from pathlib import Path
 
 from ..common.atomic import check_output
+from ..common.progress import announced
 from ..errors import MappingError
 from ..io.store.export import nav2_image, write_csv_grid, write_nav2, write_ply
 from ..io.store.map_file import load_map, map_file
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings_arguments(parser)
 
 
+@announced("Exporting")
 def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments).grid
     field_map = load_map(arguments.map).solved()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.progress import announced
 from ..io.store.map_file import load_map
 from ..io.tables.number_table import EXACT, csv_text
 from ..io.tables.points import read_points
@@ -30,10 +31,11 @@ def run(arguments: argparse.Namespace) -> None:
     field_map = load_map(arguments.map).solved()
     points = read_points(arguments.points, settings_from(arguments), field_map.typical_height)
     names = ["x", "y", "z", "mean", "variance"]
-    if arguments.vector:
-        names += [*COMPONENTS, "variance_x", "variance_y", "variance_z"]
-        mean, variance, _, vectors, variances = field_map.vector_layers(points)
-        table = np.column_stack([points, mean, variance, vectors, variances])
-    else:
-        table = np.column_stack([points, *field_map.predict(points)])
+    with announced("Predicting"):
+        if arguments.vector:
+            names += [*COMPONENTS, "variance_x", "variance_y", "variance_z"]
+            mean, variance, _, vectors, variances = field_map.vector_layers(points)
+            table = np.column_stack([points, mean, variance, vectors, variances])
+        else:
+            table = np.column_stack([points, *field_map.predict(points)])
     sys.stdout.writelines(csv_text(names, [EXACT] * len(names), table))

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .tally import logger
 
@@ -18,3 +21,19 @@ class Progress:
         if time.monotonic() - self._reported > PERIOD:
             self._reported = time.monotonic()
             logger.info(f"{self._what}: " + (f"{done / total:.0%}" if total else f"{done:,}"))
+
+
+@contextmanager
+def announced(what: str) -> Iterator[None]:
+    """For a step that cannot count its work: says for how long it has run, ever more seldom."""
+    is_done, began = threading.Event(), time.monotonic()
+
+    def tell() -> None:
+        while not is_done.wait(max(PERIOD, (time.monotonic() - began) / 2)):
+            logger.info(f"{what}: {time.monotonic() - began:.0f} s so far")
+
+    threading.Thread(target=tell, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_done.set()

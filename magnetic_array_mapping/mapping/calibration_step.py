@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
+from ..common.progress import announced
 from ..gp.model import FieldModel, Learned
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.models.vector import VectorModel
@@ -68,6 +69,7 @@ class Calibrated:
         return replace(solution, corrections=corrections, self_calibration=self.calibration)
 
 
+@announced("Learning the model and the calibration")
 def calibrate_and_choose(
     keyframes: Keyframes, plan: Plan, settings: Settings
 ) -> tuple[Calibrated, Choice]:

@@ -8,6 +8,7 @@ from dataclasses import asdict, astuple, replace
 
 import numpy as np
 
+from ..common.progress import announced
 from ..common.tally import Tally
 from ..errors import MappingError
 from ..gp.model import FieldModel
@@ -90,6 +91,7 @@ def _is_stated(settings: Settings) -> bool:
     return None not in astuple(settings.kernel)
 
 
+@announced("Checking the variance")
 def _validation(placed: Placement, settings: Settings) -> Validation:
     """Validated, unless the user has stated the widening or the whole model."""
     given = {name: value for name, value in asdict(settings.variance).items() if value is not None}

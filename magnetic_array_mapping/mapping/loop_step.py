@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Ints
+from ..common.progress import announced
 from ..common.tally import Tally
 from ..poses.drift_rates import USUAL_RATES, DriftRates, drift_rates
 from ..refinement.loops.checks import FITS_WORSE
@@ -33,6 +34,7 @@ class Closed:
     """What the loops leave uncertain, if they corrected the path."""
 
 
+@announced("Looking for loops")
 def close(keyframes: Keyframes, settings: Settings, tally: Tally) -> Closed:
     """`keyframes` are those in use."""
     stated, closure = drift_rates(keyframes, settings.pose), closure_of(keyframes, settings)

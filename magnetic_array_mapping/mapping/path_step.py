@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..common.progress import announced
 from ..gp.noise import Observations
 from ..gp.solvers.choice import Solver
 from ..maps.solution import Corrections
@@ -20,6 +21,7 @@ _CLEAR_ODDS, _CLEAR_SHARE = 2.0, 0.08  # more of a change in the fit than bendin
 _FEW_SENSORS = 3  # measure no gradient that is worth more than the odometry
 
 
+@announced("Solving for the field and the poses")
 def refine(
     closed: Closed, observations: Observations, solver: Solver, plan: Plan, settings: Settings
 ) -> tuple[Placement, Corrections | None]:

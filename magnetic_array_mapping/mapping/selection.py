@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Bools
+from ..common.progress import announced
 from ..common.tally import Tally
 from ..errors import MappingError
 from ..settings import Settings
@@ -14,6 +15,7 @@ from ..survey.screening.outliers import CONTEXT, screen
 _OFTEN = 0.05  # of a sensor's readings: more than a passing magnet explains
 
 
+@announced("Looking for bad readings")
 def readings_to_use(keyframes: Keyframes, settings: Settings, tally: Tally) -> Bools:
     """(N, m). Outliers stay among the keyframes, so each full solve judges them afresh."""
     if not settings.input.reject_outliers:

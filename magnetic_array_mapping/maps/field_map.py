@@ -35,7 +35,7 @@ def counts_of(frames: int, tally: Tally) -> dict[str, Any]:
 
 
 class FieldMap:
-    """The field's magnitude in microtesla, at any point of the map frame. It never changes.
+    """The field in microtesla, at any point of the map frame. It never changes.
 
     Points are (n, 3), or (n, 2) for the typical height of the readings.
     """
@@ -62,7 +62,7 @@ class FieldMap:
         return self.solution.predict(self._points(points))[:2]
 
     def layers(self, points: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        """Mean, variance, and information: the share of the prior variance that the data remove."""
+        """Mean, variance, and information: how much of the field's detail is known, 0 to 1."""
         return self.solution.predict(self._points(points))
 
     @property

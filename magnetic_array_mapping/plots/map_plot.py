@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats
+from ..common.progress import announced
 from ..common.tally import logger
 from ..maps.field_map import FieldMap
 from ..maps.floors import slice_heights
@@ -24,6 +25,7 @@ _ENOUGH_CELLS, _MAX_CELLS = 8_000, 120_000
 _UNKNOWN_COLOUR = "0.88"
 
 
+@announced("Drawing the map")
 def draw_map(field_map: FieldMap, file: Path, settings: GridSettings) -> None:
     length_scale = field_map.hyperparameters.length_scale
     positions = field_map.path.positions

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ... import __version__
 from ...common.atomic import atomic_write
+from ...common.progress import announced
 from ...errors import MappingError
 from ...limits import MAX_MAP_BYTES
 from ...maps.field_map import FieldMap
@@ -33,6 +34,7 @@ def is_map(path: str | os.PathLike[str]) -> bool:
     return file.suffix == ".npz" and file.is_file()
 
 
+@announced("Writing the map")
 def write_map(field_map: FieldMap, file: Path) -> None:
     state, arrays = map_state.pack(field_map)
     size = sum(array.nbytes for array in arrays.values())
@@ -47,6 +49,7 @@ def write_map(field_map: FieldMap, file: Path) -> None:
                 npy.write_array(member, np.asarray(array), version=(1, 0), allow_pickle=False)
 
 
+@announced("Opening the map")
 def load_map(directory: str | os.PathLike[str]) -> FieldMap:
     """The map that `magmap build`, the node or `save_map` wrote to `directory`."""
     file = map_file(directory)

@@ -16,7 +16,6 @@ from ...gp.models.registry import MODELS
 from ...gp.solvers.choice import Solver, resolve
 from ...gp.validation import Widening
 from ...limits import MAX_COORDINATE
-from ...mapping.snapshot import Snapshot
 from ...maps.backing import Backing
 from ...maps.field_map import FieldMap
 from ...maps.solution import Corrections, Solution
@@ -107,6 +106,8 @@ def _field_map(header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
     counts = {name: header["counts"][name] for name in ("frames", "dropped", "warnings")}
     keyframes, frame_id = Keyframes(**_group(arrays, "keyframes")), str(header["frame_id"])
     if header["solution"] is None:
+        from ...mapping.snapshot import Snapshot  # brings the whole solver, which a query can skip
+
         return Snapshot(keyframes, settings, frame_id, counts)
     solution = _solution(header["solution"], arrays)
     return FieldMap(keyframes, arrays["used"], solution, settings, frame_id, counts)

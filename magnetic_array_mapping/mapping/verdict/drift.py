@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...poses.drift_rates import USUAL_RATES
-from ...refinement.loops import Loops, Rates, close_loops
+from ...refinement.loops.closing import close_loops
+from ...refinement.loops.closure import Loops
+from ...refinement.loops.scales import Rates
 from ...settings import Settings
 from ...survey.keyframes import Keyframes
 from .. import loop_step

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...arrays import Floats
+from ...common.progress import announced
 from ...common.tally import Tally
 from ...maps.solution import Corrections
-from ...refinement.loops import Loops
+from ...refinement.loops.closure import Loops
 from ...refinement.self_calibration.result import SelfCalibration
 from ...settings import Settings
 from ...survey.keyframes import Keyframes
@@ -76,6 +77,7 @@ class Verdict:
         tally.warn(f"{lead}. {self.findings[0].text}", key="verdict")
 
 
+@announced("Comparing the passes")
 def judge(
     keyframes: Keyframes,
     corrections: Corrections | None,
