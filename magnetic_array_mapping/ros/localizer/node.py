@@ -24,7 +24,7 @@ from .body import array_hint
 from .diagnostics import Diagnostics
 from .outputs import Outputs
 
-_PERIOD, _DISCOVERY_PERIOD, _DIAGNOSTICS_PERIOD = 0.05, 0.1, 1.0  # seconds
+_PERIOD, _DISCOVERY_PERIOD, _DIAGNOSTICS_PERIOD = 0.1, 0.2, 1.0  # seconds
 
 
 class LocalizerNode:
