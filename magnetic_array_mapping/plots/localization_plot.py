@@ -44,9 +44,10 @@ def draw_localization(run: Run, chart: Chart, true_positions: Floats | None, fil
     height = float(np.median(shown[:, 2]))
     axes = sheet.panel(0, f"From above, over the map at a height of {height:.1f} m")
     magnitudes, corners = chart.overview(height)
-    extent = (corners - plan.shift).T.ravel().tolist()
+    (left, bottom), (right, top) = (corners - plan.shift).tolist()
+    extent = left, right, bottom, top
     image = axes.imshow(
-        magnitudes, origin="lower", extent=tuple(extent), cmap="gray", alpha=0.55, aspect="auto"
+        magnitudes, origin="lower", extent=extent, cmap="gray", alpha=0.55, aspect="auto"
     )
     sheet.colour_bar(0, image, "field (µT)")
     _draw_path(axes, plan, estimates, truth)
