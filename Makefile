@@ -8,6 +8,7 @@ PACKAGE := magnetic_array_mapping
 BENCHMARKS := vector solver refinement self_calibration calibration loops localization verdict \
 	survey bag_reading csv_reading live live_loops
 INSTALL := bin/python -m pip install --quiet --disable-pip-version-check
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 METADATA := setup.py package.xml Makefile
 HUMBLE_VERSIONS := 'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'pyparsing==2.4.*' \
 	'threadpoolctl==3.1.*'
@@ -25,9 +26,11 @@ endif
 demo: .venv/.installed
 	.venv/bin/magmap demo
 
+# The nodes' tests start processes that need both cores, so they run last and alone.
 test: lint
 	.venv/$(REQUIRE_ROS)
-	.venv/bin/python -m pytest $(PYTEST_ARGS)
+	$(ONE_THREAD) .venv/bin/python -m pytest --numprocesses 2 --ignore test/ros $(PYTEST_ARGS)
+	.venv/bin/python -m pytest test/ros $(PYTEST_ARGS)
 
 lint: .venv/.installed-for-tests
 	.venv/bin/ruff check .

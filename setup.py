@@ -51,7 +51,7 @@ setup(
         "threadpoolctl>=3.0",
     ],
     extras_require={
-        "test": ["hypothesis", "pytest", "scikit-learn"],
+        "test": ["hypothesis", "pytest", "pytest-xdist", "scikit-learn"],
         "lint": ["mypy~=2.4.1", "ruff~=0.17.7", "types-PyYAML"],
         "kilted": ros_wheels("ros"),
         "jazzy": ros_wheels("ros-jazzy"),

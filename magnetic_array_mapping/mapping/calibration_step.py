@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
 from ..common.progress import announced
+from ..gp.lasting import travel_along
 from ..gp.model import FieldModel, Learned
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.models.vector import VectorModel
@@ -27,6 +28,9 @@ from ..survey.keyframes import Keyframes
 from . import model_choice, steps
 from .model_choice import Choice
 
+# Metres. On a shorter path the held-out places overlap, and one turn can pass for a bias.
+_LEAST_TRAVEL = 8.0
+
 
 @dataclass(frozen=True)
 class Calibrated:
@@ -34,7 +38,7 @@ class Calibrated:
     keyframes: Keyframes
     """Without the errors that were found."""
     calibration: SelfCalibration | None = None
-    """None if it is turned off."""
+    """None if it is turned off, or the survey is too short."""
 
     @property
     def sensor_offsets(self) -> Floats:
@@ -73,7 +77,8 @@ class Calibrated:
 def calibrate_and_choose(
     keyframes: Keyframes, plan: Plan, settings: Settings
 ) -> tuple[Calibrated, Choice]:
-    if not settings.self_calibration or plan.treatment != "refined":
+    is_short = travel_along(keyframes.positions)[-1] < _LEAST_TRAVEL
+    if not settings.self_calibration or plan.treatment != "refined" or is_short:
         return Calibrated(keyframes, keyframes), model_choice.choose_model(
             keyframes, plan, settings
         )

@@ -61,7 +61,7 @@ def solve(
         summary | {"verdict": verdict.summary()},
         closed.loops,
         calibrated.calibration,
-        None if _is_stated(settings) else Backing.of(keyframes),
+        None if _is_plain(settings) else Backing.of(keyframes),
     )
 
 
@@ -87,15 +87,16 @@ def _solver(model: FieldModel, keyframes: Keyframes, settings: Settings) -> Solv
     return Solver(model, name)
 
 
-def _is_stated(settings: Settings) -> bool:
-    return None not in astuple(settings.kernel)
+def _is_plain(settings: Settings) -> bool:
+    """A kernel that is given whole, and nothing else, asks for the GP's own variance."""
+    return None not in astuple(settings.kernel) and set(astuple(settings.variance)) == {None}
 
 
 @announced("Checking the variance")
 def _validation(placed: Placement, settings: Settings) -> Validation:
     """Validated, unless the user has stated the widening or the whole model."""
     given = {name: value for name, value in asdict(settings.variance).items() if value is not None}
-    if given or _is_stated(settings):
+    if given or _is_plain(settings):
         return Validation(Widening(**given), Widening(**given))
     return validate(placed.fit.evidence, placed.model)
 

@@ -61,7 +61,7 @@ class Solution:
     loops: Loops | None = None
     self_calibration: SelfCalibration | None = None
     backing: Backing | None = None
-    """None if the user has stated the whole model, which is then taken at its word."""
+    """None if the GP's own variance is asked for, or the map is of format version 1."""
 
     @property
     def hyperparameters(self) -> Hyperparameters:

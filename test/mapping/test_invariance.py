@@ -44,7 +44,11 @@ COVARIANCE = np.diag(np.square([*POSITION_STD, *ORIENTATION_STD]))
 
 
 def settings_for(solver, errors, kernel):
-    given = {"solver": solver, "kernel": KERNEL if kernel == "given" else None}
+    given = {
+        "model": "magnitude",
+        "solver": solver,
+        "kernel": KERNEL if kernel == "given" else None,
+    }
     if errors == "unrefined":
         return Settings().updated(given | {"refine_poses": False})
     return Settings().updated(given | {"refine_poses": True, "pose.errors": errors})
