@@ -21,6 +21,7 @@ from .steps import Step, about_vertical
 _MAP_ERROR_LENGTH = 1.5  # length scales
 _BIAS_DRIFT = 0.02  # microtesla per root metre
 _SCALE_DRIFT, _VEER_DRIFT = 5e-4, 1e-4  # per root metre; floors and loads differ
+_VAGUE = 0.8  # length scales
 _CALMING = 1.0  # length scales of travel over which a disturbance is forgotten
 # The mean square of 1 or 3 standard normal values, which they exceed once in fifty times.
 _SURPRISE = {1: 5.4, 3: 3.3}
@@ -87,6 +88,11 @@ class Kalman:
         count, c = len(hypotheses), self.chart.channels
         misses, jacobians, field = self._linearised(hypotheses, step)
         shared, own = self._noise(hypotheses, step, field)
+        # A pose that is vague by a length scale learns nothing from the gradient at its middle.
+        is_vague = hypotheses.spreads() > _VAGUE * self.chart.length_scale
+        jacobians[is_vague, ..., POSITION] = 0.0
+        shared[is_vague] += self.chart.signal_std**2 * np.eye(c)
+        own[is_vague] += self.chart.signal_std**2 * (len(step.arms) > 1)
         scatters = hypotheses.scatters.copy()
         surprises = self._allow_for_change(hypotheses, misses, jacobians, field, shared, own)
         own += hypotheses.scatters[:, None, None]
