@@ -25,6 +25,7 @@ from . import axes_check, steps
 
 _PATCHES, _PATCH_READINGS, _SENSORS_A_FRAME = 16, 150, 2  # about a second in all
 _PATCH_RADIUS, _STRETCH = 5.0, 4.0  # length scales: a stretch is like the gap between two lanes
+_CLEARLY_LOWER = 0.95  # of the error: a closer call is luck, and goes to the simpler model
 _LEAST_KEYFRAMES = 50  # fewer cannot show which model is better
 
 
@@ -107,10 +108,12 @@ def _better(keyframes: Keyframes, magnitude: Choice, vector: Choice) -> Choice:
     if not errors.size:
         return replace(magnitude, reason="the survey is too small to test the vector model")
     rmse = np.sqrt(np.mean(errors**2, axis=1)).tolist()
-    best = int(rmse[1] < rmse[0])
+    best = int(rmse[1] < _CLEARLY_LOWER * rmse[0])
     reason = (
         f"it predicts held-out stretches to {rmse[best]:.3g} uT, and the {models[1 - best].name} "
         f"model to {rmse[1 - best]:.3g} uT"
+        + ", which is not clearly better"
+        * (rmse[1 - best] < rmse[best])
     )
     by_name = {model.name: error for model, error in zip(models, rmse, strict=True)}
     return replace(choices[best], reason=reason, held_out_rmse=by_name)
