@@ -65,7 +65,7 @@ def crossings(arguments: argparse.Namespace) -> None:
     lanes = _lanes(0.75).positions[:, :2]
     routes = {
         "The lanes alone": lanes,
-        "Then once around the edge": np.vstack(
+        "Then around the edge": np.vstack(
             [lanes, _SIDE * np.array([[0, 1], [0, 0], [1, 0], [1, 1]])]
         ),
         "Then lanes at right angles": np.vstack([lanes, lanes[::-1, ::-1]]),

@@ -106,7 +106,9 @@ NEW_PATHS = {
 class MovedModules(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         package, _dot, rest = name.partition(".")
-        return ModuleSpec(name, self) if package == __package__ and rest in NEW_PATHS else None
+        if package != __package__ or rest not in NEW_PATHS:
+            return None
+        return ModuleSpec(name, self, origin=name)  # `python -m` makes the origin sys.argv[0]
 
     def exec_module(self, module: ModuleType) -> None:
         # The same object under both names, so that isinstance and patching hold across them.

@@ -1,5 +1,6 @@
 """A program written against version 0.1.0. It must keep running as it is: never update it."""
 
+import os
 import subprocess
 import sys
 from importlib import import_module
@@ -77,3 +78,13 @@ def test_an_old_path_gives_the_very_same_module(old):
         pytest.importorskip("tf2_ros" if "tf_" in old else "rclpy")
     new = import_module(f"magnetic_array_mapping.{NEW_PATHS[old]}")
     assert import_module(f"magnetic_array_mapping.{old}") is new
+
+
+def test_the_node_still_starts_from_its_old_module():
+    pytest.importorskip("rclpy")
+    command = ["-m", "magnetic_array_mapping.ros.node", "--ros-args", "-p", "solver:=fast"]
+    isolated = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": "93"}
+    run = subprocess.run(
+        [sys.executable, *command], capture_output=True, text=True, env=isolated, timeout=60
+    )
+    assert "Setting solver is 'fast'" in run.stdout + run.stderr

@@ -34,8 +34,8 @@ class TfSettings:
         "bool", False, "Node: take the poses in the odometry's frame, and publish the transform "
         "from map_frame to it, which corrects their drift.")
     odom_frame: str | None = setting(
-        "str", None, "Node: the odometry's frame, for tf.broadcast. Unless given, odom; with a "
-        "pose topic, its frame.")
+        "str", None, "The odometry's frame, for tf.broadcast and for the localizer. Unless given, "
+        "odom; with a pose topic, its frame.")
 
 
 @dataclass(frozen=True)

@@ -117,7 +117,7 @@ def test_the_simulated_robot_feeds_the_mapper_without_launch(rig):
     rig.start({"pose.topic": "odom"})
     remaps = ["-r", f"__ns:={rig.namespace}", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
     floor = ["-p", "width:=2", "-p", "height:=0.8", "-p", "speed:=2", "-p", "rate:=25"]
-    robot = [sys.executable, "-m", f"{PACKAGE}.ros.simulated_robot", "--ros-args", *remaps, *floor]
+    robot = [sys.executable, "-m", f"{PACKAGE}.ros.simulator.main", "--ros-args", *remaps, *floor]
     with subprocess.Popen(robot, env=rig.environment) as process:
         try:
             rig.wait(lambda: int(rig.status.get("readings_used", 0)) > 30 * 60)
