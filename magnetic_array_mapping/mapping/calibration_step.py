@@ -30,6 +30,7 @@ from .model_choice import Choice
 
 # Metres. On a shorter path the held-out places overlap, and one turn can pass for a bias.
 _LEAST_TRAVEL = 8.0
+_STRIDE = 5  # keyframes, so that the poses' jitter does not count as travel
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Calibrated:
 def calibrate_and_choose(
     keyframes: Keyframes, plan: Plan, settings: Settings
 ) -> tuple[Calibrated, Choice]:
-    is_short = travel_along(keyframes.positions)[-1] < _LEAST_TRAVEL
+    is_short = travel_along(keyframes.positions[::_STRIDE])[-1] < _LEAST_TRAVEL
     if not settings.self_calibration or plan.treatment != "refined" or is_short:
         return Calibrated(keyframes, keyframes), model_choice.choose_model(
             keyframes, plan, settings
