@@ -15,8 +15,8 @@ def in_scratch(tmp_path, monkeypatch):
 
 def test_the_demo_maps_its_bag_well_and_info_describes_the_map(tmp_path, capsys):
     assert main(["demo"]) == 0
-    printed = capsys.readouterr().out
-    assert float(re.search(r"RMSE ([\d.]+) uT", printed)[1]) < 0.05
+    printed, logged = capsys.readouterr()
+    assert float(re.search(r"RMSE ([\d.]+) uT", printed)[1]) < 0.05 and "warning" not in logged
     assert "Took the vector model, because it predicts" in printed
     assert {"map.png", "report.json", "simulated_bag"} <= {
         file.name for file in (tmp_path / "demo_map").iterdir()

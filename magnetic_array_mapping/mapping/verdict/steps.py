@@ -15,6 +15,7 @@ _SKIPPED = (0, 1)  # keyframes to each side that the switch itself may take
 _NEARBY = 41  # keyframes, whose usual jump is the yardstick
 _CLEAR = 4.5  # usual jumps
 _HARMFUL = 0.4  # of the field's spread
+_BEYOND_SLOPE = 4.0  # times what the field's typical slope makes of an uneven stride
 _ALIKE = 0.4  # of a step's size: by so much, on and off may differ
 _STRAIGHT = 0.2  # radians of turning around a step; more makes steps of any fault of the heading
 _IN_TURN = 0.7  # of the steps undo the one before, though some are missed
@@ -53,6 +54,10 @@ def _alike(tracks: Tracks, jumps: Floats, turning: Floats) -> tuple[Ints, Floats
     is_broken = ~tracks.is_linked | np.diff(tracks.keyframes.present, axis=0).any(axis=1)
     is_broken[[0, -1]] = True
     is_peak = (sizes == maximum_filter1d(sizes, 2 * _SIDE + 3)) & (sizes > _HARMFUL * tracks.spread)
+    # Keyframes that lie unevenly on a steep field make steps too.
+    strides = np.linalg.norm(np.diff(tracks.keyframes.positions, axis=0), axis=1)
+    uneven = maximum_filter1d(np.abs(strides - np.median(strides)), 3)
+    is_peak &= sizes > _BEYOND_SLOPE * tracks.slopes[1:].mean(axis=1) * uneven
     rows = np.flatnonzero(is_peak & ~maximum_filter1d(is_broken, 2 * _SIDE + 1))
     usual = median_filter(sizes, _NEARBY, mode="reflect").clip(np.median(sizes))
     is_large = (sizes > _CLEAR * usual)[rows]
