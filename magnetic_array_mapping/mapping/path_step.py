@@ -32,8 +32,8 @@ def refine(
         placed = place(observations, solver, plan, settings.iteration, drift, settings.kernel)
         return placed, steps.corrections_of(keyframes, placed)
 
-    if drift is not None and not _has_array(keyframes):
-        drift = replace(drift, is_tethered=True)
+    if closed.loops is not None and len(closed.loops.pairs) and not _has_array(keyframes):
+        drift = None  # loop closure has fitted the path to the field, with all its lasting errors
     placed, corrections = placed_with(drift)
     # Refinement takes one sensor's errors for independent, and so is too sure of its path.
     spreads = [closed.spread, corrections.spread][:: -1 if _has_array(keyframes) else 1]

@@ -9,10 +9,6 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 
 _LEAST_TRAVEL = 1e-3  # metres a frame, so that turning on the spot may drift too
-# Metres of path that may stray together by what the loops leave open, and no further. The loops
-# saw whole stretches, so the map must not undo them for the sake of its finest detail.
-_TETHER = 8.0
-_STEP = 0.2  # knot spacings: damps the steps, which overshoot where one sensor fits badly
 _LEAST_RATE = 1e-4
 # The first pose defines the map frame. A later recording starts near, not at, its stated pose.
 _FIRST_START_STD = np.array([1e-4, 1e-4, 1e-5])
@@ -31,8 +27,6 @@ class Drift:
     """Metres over which the first frame may have drifted already."""
     closed_to: float | None = None
     """Once loops are closed, the metres by which two passes may still miss each other."""
-    is_tethered: bool = False
-    """The path stays about that close to where the loops have put it."""
 
     def travel(self, positions: Floats) -> Floats:
         steps = np.linalg.norm(np.diff(positions, axis=0, prepend=positions[:1]), axis=1)
@@ -82,11 +76,6 @@ class Knots:
         self._rates = np.maximum(rates, _LEAST_RATE)[: self.size]
         self._first_std = _FIRST_START_STD + np.sqrt(drift.travel_before) * np.array(rates)
 
-        self._tether = self._longest_step = np.inf
-        if drift.is_tethered and drift.closed_to:
-            self._tether = drift.closed_to * np.sqrt(_TETHER / spacing)
-            self._longest_step = _STEP * spacing
-
         before = np.cumsum(is_knot) - 1
         self._after = np.where(np.roll(self._is_start, -1), 0, 1) + np.arange(len(self.frames))
         self._lengths = travel[self.frames[self._after]] - travel[self.frames]
@@ -119,19 +108,15 @@ class Knots:
         stds = np.sqrt(np.maximum(self._lengths, _LEAST_TRAVEL))[:, None] * self._rates
         stds[self._after == first] = np.inf  # a recording's last knot links to nothing
 
-        # Each start is held, and after loop closure every knot.
-        starts = np.flatnonzero(self._is_start | np.isfinite(self._tether))
+        starts = np.flatnonzero(self._is_start)
         start_stds = np.where(starts[:, None] == 0, self._first_std, _LATER_START_STD)[:, :size]
-        start_stds[~self._is_start[starts]] = np.array([self._tether] * 2 + [np.inf])[:size]
         stds = np.vstack([stds, start_stds])
         jacobians = np.vstack([jacobians, np.tile(np.eye(size, 2 * size), (len(starts), 1, 1))])
         jacobians /= stds[..., None]
         residuals = np.vstack([residuals, corrections[starts]]) / stds
-        hessians = jacobians.transpose(0, 2, 1) @ jacobians
-        hessians[len(self) :, [0, 1], [0, 1]] += self._longest_step**-2
         return Links(
             frames=self.frames[np.r_[first, starts]],
             knots=np.vstack([pairs, np.column_stack([starts, starts])]),
-            hessians=hessians,
+            hessians=jacobians.transpose(0, 2, 1) @ jacobians,
             pulls=-np.einsum("kij,ki->kj", jacobians, residuals),
         )

@@ -64,7 +64,7 @@ def test_loop_closure_can_be_turned_off(change):
     assert np.abs(field_map.path.positions - field_map.measured_path.positions).max() < 0.2
 
 
-def test_a_refinement_that_makes_passes_agree_less_is_not_kept(monkeypatch):
+def test_a_refinement_that_makes_passes_agree_no_better_is_not_kept(monkeypatch):
     place = path_step.place
 
     def bent(observations, solver, plan, rule, drift, given):
@@ -74,9 +74,20 @@ def test_a_refinement_that_makes_passes_agree_less_is_not_kept(monkeypatch):
         return placed
 
     monkeypatch.setattr(path_step, "place", bent)
-    survey = two_laps()
-    field_map = survey.mapper(**DRIFT).finish()
-    assert survey.error(field_map.path) < 0.3 * survey.error(field_map.measured_path)
+    field_map = days(HALL).mapper(**DRIFT).finish()
+    assert np.abs(field_map.path.positions - field_map.measured_path.positions).max() < 0.2
+
+
+def test_one_sensors_closed_path_is_not_refined_again(monkeypatch):
+    place, drifts = path_step.place, []
+
+    def noted(observations, solver, plan, rule, drift, given):
+        drifts.append(drift)
+        return place(observations, solver, plan, rule, drift, given)
+
+    monkeypatch.setattr(path_step, "place", noted)
+    two_laps().mapper(**DRIFT).finish()
+    assert drifts == [None]
 
 
 def test_a_loop_closes_while_driving(monkeypatch):

@@ -11,25 +11,18 @@ from .layout import Layout, agreement
 from .matches import Matches
 from .network import Network
 from .origins import with_continuations
-from .planar import xy
 from .runs import chains, run_evidence, runs_of
 from .search import alike
 from .stations import Stations, stations_of
 from .stretches import compare
 from .track import track_of
 
-DRAWS = 150  # give a standard deviation to 6%
-_LEAST_GAIN = 0.95  # of its error that a correction without loops is expected to leave
-_MOST_RISK = 0.05  # that a correction without loops makes the path's error larger
-BETTER = 3.0  # log odds of the meetings
+_BETTER = 3.0  # log odds of the meetings
 _LEAST_PER_LOOP = {1: 0.08, 3: 0.3}  # by channels; a true loop brings at least twice as much
 _CLEAR_RISE = 0.25  # metres, which a hand that carries the sensor does not explain
 _LEAST_RUN = 4  # pairs of stretches
-_CHANCE, _CHANCE_GROWTH, _FEW_PAIRS = (
-    12.0,
-    3.3,
-    300,
-)  # just above the best run on paths with no loop
+# Just above the best run on paths with no loop.
+_CHANCE, _CHANCE_GROWTH, _FEW_PAIRS = 12.0, 3.3, 300
 _WITHIN_REACH = 4.0  # stations, RMS: half a length scale
 _CROSSING_SHARE = 0.25  # of the loops
 
@@ -90,34 +83,26 @@ def shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
 
 
 def suits_refinement(network: Network) -> bool:
-    """Whether the passes cover an area and miss each other by little.
+    """Whether an array's passes cover an area and miss each other by little.
 
     Refinement on the map then does better from the measured path, as it uses all that lies near.
     """
     loops, stations = network.graph.loops, network.graph.stations
-    if network.moved or network.climbs.any() or not len(loops):
+    if network.moved or network.climbs.any() or not (len(loops) and len(network.graph.motion)):
         return False
     moves = np.abs(network.layout().points - stations.points)[network.rows()]
     is_small = np.sqrt(np.mean(moves**2)) < _WITHIN_REACH * stations.spacing
     return bool(is_small and np.mean(loops.directions == 0) > _CROSSING_SHARE)
 
 
-def reason_to_keep(network: Network) -> str | None:
-    graph, stations = network.graph, network.graph.stations
-    if len(graph.loops) or network.moved:
-        rows = network.rows()
-        measured, corrected = (
-            agreement(stations, layout, rows, rows)
-            for layout in (Layout.measured(stations), network.layout())
-        )
-        count = np.isin(stations.recordings[graph.loops.later], network.placed).sum()
-        if corrected > max(measured + BETTER, _LEAST_PER_LOOP[stations.values.shape[1]] * count):
-            return None
-        return FITS_WORSE if corrected < measured - BETTER else FITS_NO_BETTER
-    # With nothing to close, a correction must be all but sure to help.
-    unknowns = graph.unknowns
-    errors = graph.draws(DRAWS)[: unknowns.poses.size].reshape(len(unknowns.nodes), 3, -1)[:, :2]
-    moves = unknowns.poses[:, :2] - xy(unknowns.track.points[unknowns.nodes])
-    after, before = ((e**2).sum(axis=(0, 1)) for e in (errors, errors + moves[..., None]))
-    helps = after.mean() < _LEAST_GAIN**2 * before.mean()
-    return None if helps and np.mean(after > 1.1 * before) < _MOST_RISK else NO_LOOP
+def misfit_of(network: Network) -> str | None:
+    """Why the loops are not to be trusted, unless passes that meet now agree clearly better."""
+    stations, rows = network.graph.stations, network.rows()
+    measured, corrected = (
+        agreement(stations, layout, rows, rows)
+        for layout in (Layout.measured(stations), network.layout())
+    )
+    count = np.isin(stations.recordings[network.graph.loops.later], network.placed).sum()
+    if corrected > max(measured + _BETTER, _LEAST_PER_LOOP[stations.values.shape[1]] * count):
+        return None
+    return FITS_WORSE if corrected < measured - _BETTER else FITS_NO_BETTER

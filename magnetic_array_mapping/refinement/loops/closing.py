@@ -8,19 +8,20 @@ from scipy.spatial.transform import Rotation
 from ...arrays import Bools, Floats, Ints
 from ...survey.keyframes import Keyframes
 from . import odometry, scales, selection
+from .caution import Stakes
 from .checks import (
-    DRAWS,
+    NO_LOOP,
     SMALL_DRIFT,
     clear_revisits,
+    misfit_of,
     own_std_of,
-    reason_to_keep,
     shows_drift,
     suits_refinement,
 )
 from .closure import Closure, Remaining, SteadyErrors
+from .field_fit import fit_to_field
 from .graph import PoseGraph
 from .joining import agrees_as_stated
-from .matches import Matches
 from .motion import Motion, measure_motion, motion_step
 from .network import Network
 from .origins import may_share_frame, with_continuations
@@ -31,6 +32,8 @@ from .stretches import compare
 from .track import Track, track_of
 
 _NODE_STEP = 4  # stations
+_DRAWS = 150  # give a standard deviation to 6%
+_MOST_TRIES = 4
 
 
 def close_loops(
@@ -49,16 +52,35 @@ def close_loops(
         return None
 
     network = _network(keyframes, track, stations, rates, origins)
-    reason = reason_to_keep(network)
-    if not is_drifting and (reason or not shows_drift(stations, network.graph.loops, own_std)):
+    graph = network.graph
+    has_links = bool(len(graph.loops) or network.moved)
+    reason = misfit_of(network) if has_links else None
+    if not is_drifting and (reason or not shows_drift(stations, graph.loops, own_std)):
         return None
     if is_drifting and reason is None and suits_refinement(network):
         reason = SMALL_DRIFT
-    joined = np.isin(track.recordings, network.placed)
     if reason:
-        joined &= network.may_share_frame[track.recordings]
-        return Closure(keyframes.positions, keyframes.quaternions, joined, kept_measured=reason)
-    return _closure(keyframes, network, joined)
+        return _kept(keyframes, network, reason)
+
+    # An array's loops know how far apart their passes are. One sensor's do not.
+    if has_links and not len(graph.motion):
+        fit_to_field(graph, network.heights, network.rows())
+    graph.scales = scales.widened(graph.scales, graph.rates)
+    draws = graph.draws(_DRAWS)
+    if not network.moved:  # or the measured path is none to fall back on
+        stakes = Stakes(graph.unknowns, draws, network.placed)
+        if not (has_links or stakes.helps_clearly()):
+            return _kept(keyframes, network, NO_LOOP)
+        retreat = stakes.retreat(graph)
+        graph.unknowns.vector += retreat
+        draws -= retreat[:, None]
+    return _closure(keyframes, network, draws)
+
+
+def _kept(keyframes: Keyframes, network: Network, reason: str) -> Closure:
+    recordings = network.graph.unknowns.track.recordings
+    joined = np.isin(recordings, network.placed) & network.may_share_frame[recordings]
+    return Closure(keyframes.positions, keyframes.quaternions, joined, kept_measured=reason)
 
 
 def _network(
@@ -82,16 +104,19 @@ def _network(
     may_move = np.full(len(shares_frame), origins != "shared")
     has_lanes = False
 
-    def recognised(candidates: Matches) -> tuple[Network, Floats]:
-        graph = PoseGraph(track, stations, nodes, motion, rates)
-        network = Network(graph, shares_frame, may_move, has_lanes)
-        return network, network.recognise(candidates)
-
     while True:
-        network, likeness = recognised(matches)
-        if selection.is_ambiguous(stations, network.graph.loops, likeness).any():
-            network = recognised(matches[~selection.is_ambiguous(stations, matches, likeness)])[0]
+        likeness = selection.no_rivals(stations)
+        # False loops can hide a twin, which shows once they are gone.
+        for _ in range(_MOST_TRIES):
+            graph = PoseGraph(track, stations, nodes, motion, rates)
+            network = Network(graph, shares_frame, may_move, has_lanes)
+            likeness = np.maximum(likeness, network.recognise(matches, likeness))
+            if not selection.is_ambiguous(stations, graph.loops, likeness).any():
+                break
         network.tighten(likeness)
+        if len(matches) and selection.is_far_fetched(graph, likeness):
+            matches = matches[:0]
+            continue
         if network.takes_lanes_for_loops():
             has_lanes = True
             continue
@@ -106,9 +131,9 @@ def _nodes(track: Track, step: float) -> Ints:
     return np.union1d(edges, np.flatnonzero(np.diff(track.travel // step)) + 1)
 
 
-def _closure(keyframes: Keyframes, network: Network, joined: Bools) -> Closure:
+def _closure(keyframes: Keyframes, network: Network, draws: Floats) -> Closure:
     graph, stations = network.graph, network.graph.stations
-    graph.scales = scales.widened(graph.scales, graph.rates)
+    joined = np.isin(graph.unknowns.track.recordings, network.placed)
     every = np.arange(len(keyframes))
     points, turns = graph.unknowns.corrected(every, planar(keyframes.positions))
     rises = np.zeros(len(keyframes))
@@ -128,7 +153,7 @@ def _closure(keyframes: Keyframes, network: Network, joined: Bools) -> Closure:
         loops=loops[joined[loops].all(axis=1)],
         rates=(float(graph.scales[scales.POSITION]), float(graph.scales[scales.HEADING])),
         steady_errors=tuple(map(_steady_errors, graph.unknowns.steady, network.climbs)),
-        remaining=_remaining(graph, joined),
+        remaining=_remaining(graph, draws, joined),
         assumed=tuple(np.searchsorted(graph.unknowns.track.recordings, alone).tolist()),
     )
 
@@ -146,11 +171,10 @@ def _steady_errors(errors: Floats, climb: float) -> SteadyErrors:
     )
 
 
-def _remaining(graph: PoseGraph, joined: Bools) -> Remaining:
-    draws = graph.draws(DRAWS)
+def _remaining(graph: PoseGraph, draws: Floats, joined: Bools) -> Remaining:
     nodes = graph.unknowns.nodes
     errors = draws[: 3 * len(nodes)].reshape(len(nodes), 3, -1)[joined[nodes]]
     doubts = graph.doubts(graph.loops, draws)
     between = float(np.sqrt(np.mean(doubts[:, 0, 0] + doubts[:, 1, 1]))) if len(doubts) else 0.0
-    covariances = errors @ errors.transpose(0, 2, 1) / DRAWS
+    covariances = errors @ errors.transpose(0, 2, 1) / _DRAWS
     return Remaining(nodes[joined[nodes]], covariances, between)

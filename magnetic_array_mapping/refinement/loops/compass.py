@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints
 from ...common.frame_table import FrameTable
-from .planar import planar, wrapped, xy
+from .planar import Planar, planar, wrapped, xy
 from .stations import Stations
 
 _BLOCK = 16  # stations that give one bearing
@@ -25,10 +25,12 @@ class Bearings(FrameTable):
     angles: Floats
     """Of the field in the odometry's axes, unwrapped."""
     stds: Floats
+    facings: Planar
+    """Where the robot faces, from the field. Its own field bends the bearing according to that."""
 
 
-def bearings_of(stations: Stations) -> Bearings:
-    parts = [Bearings(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))]
+def bearings_of(stations: Stations, yaws: Floats) -> Bearings:
+    parts = [Bearings(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0, complex))]
     for recording in np.unique(stations.recordings) if stations.turns_with_path else ():
         rows = np.flatnonzero((stations.recordings == recording) & stations.is_known)
         blocks = rows[: len(rows) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
@@ -50,6 +52,7 @@ def bearings_of(stations: Stations) -> Bearings:
                     middles,
                     trend + wrapped(angles - trend),
                     std * np.sqrt(_crowding(stations, blocks)),
+                    np.exp(1j * (yaws[stations.keyframes[blocks]] - trend[:, None])).mean(axis=1),
                 )
             )
     return Bearings.join(parts)

@@ -11,12 +11,14 @@ from . import odometry, scales
 from .compass import Bearings
 from .least_squares import Rows, cauchy_weights
 from .motion import Motion
+from .planar import xy
 from .unknowns import Unknowns, as_effects
 
 _HELD = np.array([1e-4, 1e-4, 1e-5])  # the first pose defines the map's frame
 NEAR = np.array([0.1, 0.1, 0.03])  # a later recording in that frame starts near its stated pose
 _LEAD_STD = 0.1  # metres that late stamps or a wrong mount put the readings ahead of the pose
 _MOTION_SCALE_STD = 0.005  # the array's own scale error, from the field's finest detail
+_OF_COMPASS = [odometry.NORTH, *odometry.DEVIATION]
 _STEADY_SCALES = {
     scales.TURNING: [odometry.GYRO_BIAS, odometry.VEER, odometry.TURN_SCALE],
     scales.SLIDING: [odometry.VELOCITY_X, odometry.VELOCITY_Y],
@@ -45,6 +47,10 @@ class PathCosts:
         self._starts[recording] = self._unknowns.poses[self._firsts[recording]]
         self._start_stds[recording] = stds
 
+    def strain(self) -> float:
+        """The largest of the odometry's steady errors, over its usual size."""
+        return float(np.abs(self._unknowns.steady / self._steady_stds)[:, : odometry.NORTH].max())
+
     def rows(self, learned: Floats) -> Iterator[Rows]:
         yield from self._priors()
         yield self._odometry()
@@ -58,7 +64,7 @@ class PathCosts:
         others = np.array([unknowns.lead_column, unknowns.motion_scale_column])
         stds = np.array([_LEAD_STD, _MOTION_SCALE_STD])
         yield Rows.prior(others, vector[others], stds, scales.FIXED)
-        for scale, kinds in {**_STEADY_SCALES, scales.FIXED: [odometry.NORTH]}.items():
+        for scale, kinds in {**_STEADY_SCALES, scales.FIXED: _OF_COMPASS}.items():
             columns = unknowns.steady_columns[:, kinds]
             yield Rows.prior(columns, vector[columns], self._steady_stds[:, kinds], scale)
 
@@ -72,13 +78,13 @@ class PathCosts:
 
     def _compass(self) -> Rows:
         bearings, unknowns = self._bearings, self._unknowns
-        north = unknowns.steady_columns[
-            unknowns.track.recordings[bearings.keyframes], odometry.NORTH
-        ]
-        columns = np.column_stack([3 * unknowns.node_of(bearings.keyframes) + 2, north])
-        errors = (bearings.angles + unknowns.vector[columns] @ [1.0, -1.0]) / bearings.stds
-        jacobians = np.array([1.0, -1.0]) / bearings.stds[:, None, None]
-        return Rows(errors[:, None], jacobians, columns, [scales.COMPASS])
+        steady = unknowns.steady_columns[unknowns.track.recordings[bearings.keyframes]]
+        headings = 3 * unknowns.node_of(bearings.keyframes) + 2
+        columns = np.column_stack([headings, steady[:, _OF_COMPASS]])
+        slopes = np.hstack([np.tile([1.0, -1.0], (len(bearings), 1)), xy(bearings.facings)])
+        errors = (bearings.angles + (unknowns.vector[columns] * slopes).sum(axis=1)) / bearings.stds
+        jacobians = slopes / bearings.stds[:, None]
+        return Rows(errors[:, None], jacobians[:, None], columns, [scales.COMPASS])
 
     def _array_motion(self, scale: float) -> Rows:
         motion, unknowns = self._motion, self._unknowns

@@ -53,7 +53,7 @@ def _features(stations: Stations, layout: Layout) -> Floats:
 
 def _crossing_pairs(stations: Stations, layout: Layout, rows: Ints) -> tuple[Ints, Ints]:
     later, earlier = meetings(stations, layout, rows, rows)
-    tangents = stations.tangents * np.exp(1j * layout.turns)
+    tangents = layout.tangents(stations)
     crosses = np.abs((tangents[later] / tangents[earlier]).real) < _PARALLEL
     # A pass that only touches another, as at the end of a lane, may not meet it at all.
     for one, other in ((earlier, later), (later, earlier)):

@@ -10,8 +10,9 @@ from ...arrays import Floats, Ints
 from . import scales
 from .compass import bearings_of
 from .costs import NEAR, PathCosts
-from .least_squares import LeastSquares
-from .loop_costs import LoopCosts, loop_errors
+from .layout import Layout
+from .least_squares import LeastSquares, Rows
+from .loop_costs import LoopCosts, loop_errors, pairs_of_passes
 from .matches import Matches
 from .motion import Motion
 from .odometry import NORTH
@@ -34,8 +35,18 @@ class PoseGraph:
         self.unknowns = Unknowns(track, nodes)
         self.scales = scales.generous(rates)
         self.loops = Matches.none()
-        self._costs = PathCosts(self.unknowns, bearings_of(stations), motion, rates)
+        self._costs = PathCosts(self.unknowns, bearings_of(stations, track.yaws), motion, rates)
+        self.most_drift = np.full(2, np.inf)
         self._trusted = 0
+        self.hold([])
+
+    @property
+    def loops(self) -> Matches:
+        return self._loops
+
+    @loops.setter
+    def loops(self, loops: Matches) -> None:
+        self._loops, self._passes = loops, pairs_of_passes(self.stations, loops)
 
     def add(self, loops: Matches) -> None:
         """They count in full for one round, since the path has yet to bend to them."""
@@ -50,19 +61,35 @@ class PoseGraph:
         unknowns.steady[recording, NORTH] += turn
         self._costs.restart(recording, _FREE if has_loops else 2 * NEAR)
 
+    def hold(self, costs: list[Rows]) -> None:
+        """Further costs in place of the last ones, which are taken as linear about this path."""
+        self._held, self._held_at = costs, self.unknowns.vector.copy()
+
     def solve(self, rounds: int, learns: bool = False) -> None:
         """Gauss-Newton, and if it `learns`, a step of the errors' sizes after each round."""
-        unknowns = self.unknowns
         for index in range(rounds):
-            system = self._system()
-            step = system.step()[-len(unknowns.vector) :]
-            unknowns.vector += step
-            self._trusted, before = 0, self.scales
-            if learns and index < rounds - 1:
-                self.scales = scales.learned(system, self.scales, self.rates)
-            is_still = np.abs(step[: unknowns.poses.size]).max() < _STILL * self.stations.spacing
-            if is_still and np.allclose(before, self.scales, rtol=_SETTLED, atol=0.0):
+            if self.step(learns and index < rounds - 1):
                 break
+
+    def step(self, learns: bool) -> bool:
+        """One round. Returns whether all has settled."""
+        unknowns, system, before = self.unknowns, self._system(), self.scales
+        step = system.step()[-len(unknowns.vector) :]
+        unknowns.vector += step
+        self._trusted = 0
+        if learns:
+            self.scales = scales.learned(system, self.scales, self.rates)
+            self.scales[scales.DRIFT] = np.minimum(self.scales[scales.DRIFT], self.most_drift)
+        is_still = np.abs(step[: unknowns.poses.size]).max() < _STILL * self.stations.spacing
+        return bool(is_still and np.allclose(before, self.scales, rtol=_SETTLED, atol=0.0))
+
+    def next_step(self, *more: Rows) -> Floats:
+        """How the unknowns would move, with these further costs."""
+        return self._system(*more).step()[-len(self.unknowns.vector) :]
+
+    def layout(self, heights: Floats) -> Layout:
+        points, turns = self.unknowns.corrected(self.stations.keyframes, self.stations.points)
+        return Layout(points, heights, turns)
 
     def draws(self, count: int = _DRAWS) -> Floats:
         """(unknowns, count) errors that the solution may still have."""
@@ -80,16 +107,20 @@ class PoseGraph:
             moves += jacobian[..., None] * draws[column, None]
         return np.asarray(moves @ moves.transpose(0, 2, 1) / draws.shape[1])
 
+    def strain(self) -> float:
+        return self._costs.strain()
+
     def misfits(self) -> Floats:
         """Each loop's squared error, in its own standard deviations."""
         return self._loop_costs().misfits
 
     def _loop_costs(self) -> LoopCosts:
-        return LoopCosts(self.unknowns, self.stations, self.loops, self.scales)
+        return LoopCosts(self.unknowns, self.stations, self.loops, self._passes, self.scales)
 
-    def _system(self) -> LeastSquares:
+    def _system(self, *more: Rows) -> LeastSquares:
         loops, size = self._loop_costs(), len(self.unknowns.vector)
-        rows = [*self._costs.rows(self.scales), *loops.rows(self._trusted)]
+        rows = [*self._costs.rows(self.scales), *loops.rows(self._trusted), *more]
+        rows += [part.after(self.unknowns.vector - self._held_at) for part in self._held]
         rows = [replace(part, columns=part.columns + loops.offsets.size) for part in rows]
         shared = size - self.unknowns.poses.size
         return LeastSquares(rows, self.scales, size + loops.offsets.size, shared)

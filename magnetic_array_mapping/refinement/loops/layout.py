@@ -36,6 +36,9 @@ class Layout(FrameTable):
         points = self.points * np.exp(1j * turn) + shift
         return replace(self, points=points, heights=self.heights + rise, turns=self.turns + turn)
 
+    def tangents(self, stations: Stations) -> Planar:
+        return np.asarray(stations.tangents * np.exp(1j * self.turns))
+
     def places(self) -> Floats:
         """(n, 3). Heights count less, because a hand or a foot bobs."""
         return np.column_stack([xy(self.points), self.heights / 3])

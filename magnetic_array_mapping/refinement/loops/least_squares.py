@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +36,11 @@ class Rows:
             errors.reshape(-1, 1) * weights, weights[..., None], columns.reshape(-1, 1), [group]
         )
 
+    def after(self, step: Floats) -> Rows:
+        """To first order, once all unknowns have moved by this step."""
+        changes = (self.jacobians @ step[self.columns][..., None])[..., 0]
+        return replace(self, residuals=self.residuals + changes)
+
 
 def cauchy_weights(squares: Floats) -> Floats:
     """On the rows of costs with these squared residuals, so that outliers lose their pull."""
@@ -59,6 +64,8 @@ class LeastSquares:
             hessian[: self._own, : self._own],
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.0,
+            relax=1,  # the factor is too sparse to gain from larger blocks
+            panel_size=1,
             options={"SymmetricMode": True},
         )
         border = hessian[:, self._own :].toarray()

@@ -40,7 +40,7 @@ def loop_errors(
     )
 
 
-def _pairs_of_passes(stations: Stations, loops: Matches) -> tuple[Ints, Planar]:
+def pairs_of_passes(stations: Stations, loops: Matches) -> tuple[Ints, Planar]:
     """Each loop's pair, which ends at a corner; and its axis, the same way all along the pair."""
     axes = loops.axes()
     sectors = np.round(np.angle(axes) / (np.pi / _SECTORS)).astype(int) % _SECTORS
@@ -53,10 +53,15 @@ class LoopCosts:
     """At the present path. The pairs' offsets are further unknowns, with columns below zero."""
 
     def __init__(
-        self, unknowns: Unknowns, stations: Stations, loops: Matches, learned: Floats
+        self,
+        unknowns: Unknowns,
+        stations: Stations,
+        loops: Matches,
+        passes: tuple[Ints, Planar],
+        learned: Floats,
     ) -> None:
         self._loops = loops
-        pairs, axes = _pairs_of_passes(stations, loops)
+        pairs, axes = passes
         errors, jacobians, columns = loop_errors(unknowns, stations, loops)
         tangents = axes * (loops.directions != 0)
         ahead = _AHEAD_STD * stations.spacing + _AHEAD_SHARE * run_means(loops.gaps, pairs)[pairs]

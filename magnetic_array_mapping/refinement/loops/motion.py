@@ -12,6 +12,7 @@ from ...common.frame_table import FrameTable
 from ...survey.keyframes import Keyframes
 from .planar import Planar, planar, unit, xy
 from .relative import Relative
+from .sensor_pattern import without_pattern
 from .track import Track
 
 _POWERS = np.array([(x, y) for x in range(4) for y in range(4 - x)])  # a cubic
@@ -60,14 +61,8 @@ def motion_step(keyframes: Keyframes, track: Track) -> float | None:
 def measure_motion(keyframes: Keyframes, track: Track, nodes: Ints) -> Motion:
     """From each node to the next, where the array is level and the two overlap."""
     frames, radius = keyframes[nodes], _radius(keyframes)
-    rotations = Rotation.from_quat(np.array(frames.quaternions)).as_matrix().transpose(0, 2, 1)
-    sensors = frames.positions[:, None] + frames.offsets @ rotations
-    readings = (
-        frames.vectors.astype(float) if track.turns_with_path else frames.magnitudes[..., None]
-    )
-    readings = readings - _sensor_biases(frames, readings, radius)
-    if track.turns_with_path:
-        readings = readings @ rotations
+    rotations = Rotation.from_quat(np.array(frames.quaternions)).as_matrix()
+    sensors = frames.positions[:, None] + frames.offsets @ rotations.transpose(0, 2, 1)
     points = track.points[nodes]
     arms = (planar(sensors) - points[:, None]) / radius
 
@@ -79,6 +74,11 @@ def measure_motion(keyframes: Keyframes, track: Track, nodes: Ints) -> Motion:
     is_usable = (np.abs(steps) < _LONGEST_STEP) & (heights.std(axis=(1, 2)) < _LEVEL * radius)
     is_usable &= present.sum(axis=2).min(axis=1) >= _LEAST_SENSORS
     pairs, steps = pairs[is_usable], steps[is_usable]
+
+    readings = frames.vectors if track.turns_with_path else frames.magnitudes[..., None]
+    readings = without_pattern(frames, readings.astype(float), rotations, track, pairs, nodes)
+    if track.turns_with_path:
+        readings = readings @ rotations.transpose(0, 2, 1)
 
     parts = [Motion.none()]
     for at in range(0, len(pairs), _BATCH):
@@ -160,18 +160,3 @@ def _fitter(terms: Floats, ridge: Floats | float = 0.0) -> Floats:
 def _radius(keyframes: Keyframes) -> float:
     fullest = int(keyframes.present.sum(axis=1).argmax())
     return float(np.sqrt(keyframes.offsets[fullest, keyframes.present[fullest]].var(axis=0).sum()))
-
-
-def _sensor_biases(frames: Keyframes, readings: Floats, radius: float) -> Floats:
-    """(m, c) a pattern that travels with the array, and would say that it stands still."""
-    present = frames.present[..., None]
-    means = (readings * present).sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
-    pattern = ((readings - means) * present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    offsets = frames.offsets[int(frames.present.sum(axis=1).argmax())]
-    centred = offsets - offsets.mean(axis=0)
-    in_plane = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T / radius
-    terms = _terms(planar(in_plane))[:, _POWERS.sum(axis=1) <= 2]
-    smooth = terms @ (_fitter(terms) @ pattern)
-    # The field's own mean slope is in the smooth part. Biases are as large there as in the rest.
-    expected = ((pattern - smooth) ** 2).sum() * terms.shape[1] / (len(terms) - terms.shape[1])
-    return np.asarray(pattern - smooth * max(0.0, 1 - expected / ((smooth**2).sum() + 1e-12)))

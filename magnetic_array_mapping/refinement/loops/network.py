@@ -40,17 +40,18 @@ class Network:
         self.climbs = np.zeros(len(may_share_frame))
 
     def layout(self) -> Layout:
-        stations = self._stations
-        points, turns = self.graph.unknowns.corrected(stations.keyframes, stations.points)
-        return Layout(points, self.heights, turns)
+        return self.graph.layout(self.heights)
 
     def rows(self, recordings: list[int] | None = None) -> Ints:
         """The stations of these recordings, or of all that are placed."""
         chosen = self.placed if recordings is None else recordings
         return np.flatnonzero(np.isin(self._stations.recordings, chosen))
 
-    def recognise(self, matches: Matches) -> Floats:
-        """Close the loops that the readings find by themselves. Returns `selection.rivals`."""
+    def recognise(self, matches: Matches, likeness: Floats) -> Floats:
+        """Close the loops that the readings find by themselves, where they have no rival.
+
+        `likeness` is the `selection.rivals` that are known. Returns those that the new path shows.
+        """
         self._lanes = lane_shares(self._stations, matches)
         matches = self._among_lanes(matches)
         earlier, later = (self._stations.recordings[s] for s in (matches.earlier, matches.later))
@@ -58,22 +59,21 @@ class Network:
         is_own = (earlier == later) & on_one_floor(self._stations, self.heights, matches)
         is_refuted = np.zeros(len(matches), bool)
         is_refuted[is_own] = selection.refuted(self.graph, matches[is_own])
-        selection.grow(self.graph, matches[is_own & ~is_refuted])
+        is_clear = ~selection.is_ambiguous(self._stations, matches, likeness)
+        selection.grow(self.graph, matches[is_own & is_clear & ~is_refuted])
         waiting = list(range(1, len(self.may_share_frame)))
         while waiting:
             count = len(waiting)
             for recording in list(waiting):
                 links = (later == recording) & np.isin(earlier, self.placed)
                 links |= (earlier == recording) & np.isin(later, self.placed)
-                if self._may_move[recording] and self._join(recording, matches[links]):
+                if self._may_move[recording] and self._join(recording, matches[links & is_clear]):
                     waiting.remove(recording)
             if len(waiting) == count:
                 if (stated := next((r for r in waiting if self.may_share_frame[r]), None)) is None:
                     break
                 waiting.remove(stated)
-                self._assume(
-                    stated, matches[(earlier != later) & (np.maximum(earlier, later) == stated)]
-                )
+                self._assume(stated, matches[(earlier != later) & (later == stated) & is_clear])
         is_placed = self._is_among_placed(matches)
         return selection.rivals(self.graph, matches[is_placed], is_refuted[is_placed])
 
@@ -94,9 +94,10 @@ class Network:
     def _add_nearby(self, likeness: Floats) -> None:
         graph, stations = self.graph, self._stations
         layout = self.layout()
-        tangents = stations.tangents * np.exp(1j * layout.turns)
         matches = self.among_placed(
-            compare(stations, nearby(stations, layout.points, tangents, layout.heights))
+            compare(
+                stations, nearby(stations, layout.points, layout.tangents(stations), layout.heights)
+            )
         )
         if (is_ambiguous := selection.is_ambiguous(stations, matches, likeness)).any():
             doubts = graph.doubts(matches, graph.draws())
@@ -104,7 +105,7 @@ class Network:
             matches = matches[is_sure | ~is_ambiguous]
         # They were picked for lying close, so their likeness is no sign that they lie closer.
         matches = replace(matches, play=_NEARBY_PLAY * matches.play)
-        selection.grow(graph, self._among_lanes(matches), _NEARBY_MARGIN)
+        selection.grow(graph, self._among_lanes(matches), _NEARBY_MARGIN, len(matches))
 
     def takes_lanes_for_loops(self) -> bool:
         return not self._has_lanes and are_lanes(

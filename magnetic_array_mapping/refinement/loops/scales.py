@@ -13,6 +13,7 @@ from .matches import Matches
 FIXED, POSITION, HEADING, COMPASS, MOTION, ALONG, ACROSS, TURN, CROSSING, AHEAD, BESIDE = range(11)
 TURNING, SLIDING, STRETCHING = _STEADY = range(11, 14)
 _COUNT = 14
+DRIFT = [POSITION, HEADING]
 PAIRS = (AHEAD, BESIDE)
 ODOMETRY = (POSITION, POSITION, HEADING)
 STRETCHES = (ALONG, ACROSS, TURN)
@@ -23,10 +24,11 @@ _GENEROUS_BESIDE, _LEAST_BESIDE = 2.0, 0.2  # of the play: until it is learned, 
 _LEAST_RATE = 1e-4
 _RATE_SPREAD, _FACTOR_SPREAD, _STEADY_SPREAD = 1.5, 0.5, 3.0  # of the logs' priors
 # Neighbouring measurements share their errors, which a fit takes for precision.
-_LEAST_FACTOR = 1.0
+_LEAST_FACTOR, _MOTION_FACTOR = 1.0, 2.0
 _MOST_STEADY = 2.0  # times their usual size; more is likelier a fault in what measures them
 # Loops state their errors cautiously, and so take some of the drift for their own error.
-_UNSEEN_DRIFT = 1.4
+# Some of the heading's also passes for a gyro bias.
+_UNSEEN_DRIFT = (1.4, 2.0)
 _DRAWS = 12
 
 
@@ -64,7 +66,7 @@ def generous(rates: Rates) -> Floats:
 def learned(system: LeastSquares, scales: Floats, rates: Rates) -> Floats:
     least = np.full(len(scales), _LEAST_FACTOR)
     least[[POSITION, HEADING, *_STEADY]] = _LEAST_RATE
-    least[BESIDE] = _LEAST_BESIDE
+    least[[BESIDE, MOTION]] = _LEAST_BESIDE, _MOTION_FACTOR
     most = np.full(len(scales), np.inf)
     most[_STEADY] = _MOST_STEADY
     return np.clip(system.rescaled(scales, *_prior(rates), _DRAWS), least, most)
@@ -72,8 +74,8 @@ def learned(system: LeastSquares, scales: Floats, rates: Rates) -> Floats:
 
 def widened(scales: Floats, rates: Rates) -> Floats:
     """With the learned drift rates as large as they are in truth."""
-    drift, widened = [POSITION, HEADING], scales.copy()
-    widened[drift] *= np.where(_prior(rates)[1][drift] > 0, _UNSEEN_DRIFT, 1.0)
+    widened = scales.copy()
+    widened[DRIFT] *= np.where(_prior(rates)[1][DRIFT] > 0, _UNSEEN_DRIFT, 1.0)
     return widened
 
 
@@ -84,7 +86,8 @@ def of_loops(matches: Matches) -> Ints:
 
 def _prior(rates: Rates) -> tuple[Floats, Floats]:
     means, spreads = np.ones(_COUNT), np.full(_COUNT, _FACTOR_SPREAD)
-    means[[POSITION, HEADING]] = np.maximum([rates.position, rates.heading], _LEAST_RATE)
+    means[DRIFT] = np.maximum([rates.position, rates.heading], _LEAST_RATE)
+    means[MOTION] = _MOTION_FACTOR
     spreads[FIXED], spreads[list(PAIRS)], spreads[_STEADY] = 0.0, _RATE_SPREAD, _STEADY_SPREAD
     spreads[POSITION] = 0.0 if rates.is_position_given else _RATE_SPREAD
     spreads[HEADING] = 0.0 if rates.is_heading_given else _RATE_SPREAD

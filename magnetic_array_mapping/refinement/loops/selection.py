@@ -18,14 +18,16 @@ STRONG = 15.0  # evidence that chance hardly gives a run
 _RIVAL = 0.6  # of a match's evidence: a twin that is this alike makes its place ambiguous
 _CELL = 1.5  # stations to which a match fixes a place
 _ELSEWHERE = HALF / 2  # stations between two places
+_REPEATS = 0.2  # the share of places with a twin
+_ABSURD = 6.0  # times the usual size of a steady error
 _MOST_EVIDENCE = 25.0  # however long a run is, the field may repeat itself
 
 
-def grow(graph: PoseGraph, matches: Matches, margin: float = _MARGIN) -> None:
-    """Add the likeliest runs first, since each narrows the choice of the rest."""
+def grow(graph: PoseGraph, matches: Matches, margin: float = _MARGIN, quota: int = 1) -> None:
+    """Add the `quota` likeliest runs first, since each narrows the choice of the rest."""
     runs = runs_of(matches, graph.stations)
     evidence = run_evidence(matches, runs)
-    is_open, quota = evidence > margin, 1
+    is_open = evidence > margin
     while is_open.any():
         rows = np.flatnonzero(is_open[runs])
         labels, numbers = np.unique(runs[rows], return_inverse=True)
@@ -61,13 +63,17 @@ def refuted(graph: PoseGraph, matches: Matches) -> Bools:
     return _is_refuted(matches, runs, _against(graph, matches)[0])[runs]
 
 
+def no_rivals(stations: Stations) -> Floats:
+    return np.zeros(len(stations) // STRIDE + 2)
+
+
 def rivals(graph: PoseGraph, matches: Matches, is_refuted: Bools) -> Floats:
     """For each stride of stations, how alike it is to some place that lies elsewhere."""
     runs = runs_of(matches, graph.stations)
     is_strong = run_evidence(matches, runs)[runs] > STRONG
     distances = np.linalg.norm(graph.errors(matches)[:, :2], axis=1)
     twins = matches[is_strong & (is_refuted | (distances > _ELSEWHERE * graph.stations.spacing))]
-    likeness = np.zeros(len(graph.stations) // STRIDE + 2)
+    likeness = no_rivals(graph.stations)
     for side in (twins.earlier, twins.later):
         for shift in (-1, 0, 1):
             np.maximum.at(likeness, side // STRIDE + shift, twins.evidence)
@@ -79,6 +85,11 @@ def is_ambiguous(stations: Stations, matches: Matches, likeness: Floats) -> Bool
     rival = np.maximum(likeness[matches.earlier // STRIDE], likeness[matches.later // STRIDE])
     has_rival, runs = rival > _RIVAL * matches.evidence, runs_of(matches, stations)
     return has_rival | (run_means(has_rival, runs)[runs] > 0.5)
+
+
+def is_far_fetched(graph: PoseGraph, likeness: Floats) -> bool:
+    """Where the field repeats, a route that repeats with it is likelier than absurd odometry."""
+    return bool(len(graph.loops) and np.mean(likeness > 0) > _REPEATS and graph.strain() > _ABSURD)
 
 
 def _is_refuted(matches: Matches, runs: Ints, surprise: Floats) -> Bools:

@@ -14,7 +14,7 @@ from .track import Track
 
 HALF = 15  # stations on each side of a stretch's middle
 _SPACINGS = (0.06, 0.15)  # metres: from steel just under the sensor to a large hall
-_STATIONS_PER_LENGTH = 8  # of the field's length scale, so a stretch holds a few hills
+STATIONS_PER_LENGTH = 8  # of the field's length scale, so a stretch holds a few hills
 _LONGEST_GAP = 12  # stations between two keyframes; over more, the field is unknown
 _MOST_PER_KEYFRAME = 8  # stations; bounds the memory if positions are not in metres
 
@@ -69,7 +69,7 @@ def _spacing(track: Track) -> float:
     # A squared-exponential field has made this share of its change after one length scale.
     length = np.interp((1 - np.exp(-0.5)) * changes[-1], changes, lags)
     least = track.travel[-1] / (_MOST_PER_KEYFRAME * len(track))
-    return float(max(np.clip(length / _STATIONS_PER_LENGTH, *_SPACINGS), least))
+    return float(max(np.clip(length / STATIONS_PER_LENGTH, *_SPACINGS), least))
 
 
 def _resampled(track: Track, rows: slice, spacing: float) -> dict[str, Any]:

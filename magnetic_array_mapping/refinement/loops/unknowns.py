@@ -20,6 +20,7 @@ class Unknowns:
         self.vector = np.zeros(own + STEADY_ERRORS * len(track.spans()) + 2)
         self.poses = self.vector[:own].reshape(-1, 3)
         self.poses[:, :2] = xy(track.points[nodes])
+        self.measured = self.vector.copy()
         self.steady = self.vector[own:-2].reshape(-1, STEADY_ERRORS)
         self.steady_columns = own + np.arange(self.steady.size).reshape(self.steady.shape)
         # How far the readings are ahead of their poses, and the array's own scale error.

@@ -34,8 +34,8 @@ def test_a_path_that_only_crosses_itself_is_closed_at_the_crossings():
     assert survey.error(keyframes, closure.positions) < 0.4 * survey.error(keyframes)
 
 
-def test_small_drift_over_an_area_is_left_to_refinement_on_the_map():
-    closure = drive(sites.grid, Odometry(0.015), seed=1).closed()[1]
+def test_an_arrays_small_drift_over_an_area_is_left_to_refinement_on_the_map():
+    closure = drive(sites.grid, Odometry(0.015), seed=1, offsets=board_offsets()).closed()[1]
     assert closure.kept_measured == checks.SMALL_DRIFT
 
 
