@@ -11,10 +11,12 @@ from pathlib import Path
 from ..api import evaluate_map
 from ..common.atomic import check_output
 from ..errors import MappingError
-from ..io.store.map_file import load_map, map_file
+from ..io.store.map_file import map_file, map_to_ask
 from ..io.store.map_folder import RESIDUALS_NAME
+from ..maps.field_map import FieldMap
 from ..plots.residual_plot import draw_residuals
 from ..refinement.self_calibration.wording import listed
+from ..settings import Settings
 from .options import add_settings_arguments, settings_from
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -42,7 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments)
-    field_map = load_map(arguments.map).solved()
+    with map_to_ask(arguments.map) as field_map:
+        _evaluate(field_map, settings, arguments)
+
+
+def _evaluate(field_map: FieldMap, settings: Settings, arguments: argparse.Namespace) -> None:
     if arguments.output:
         if arguments.output.suffix.lower() != ".png":
             raise MappingError(f"The picture is a PNG. End the name {arguments.output} in .png.")

@@ -10,9 +10,11 @@ from ..common.atomic import check_output
 from ..common.progress import announced
 from ..errors import MappingError
 from ..io.store.export import nav2_image, write_csv_grid, write_nav2, write_ply
-from ..io.store.map_file import load_map, map_file
+from ..io.store.map_file import map_file, map_to_ask
+from ..maps.field_map import FieldMap
 from ..maps.floors import slice_heights
 from ..maps.grid import Grid, sample_slices
+from ..settings import GridSettings
 from .options import add_settings_arguments, settings_from
 
 SUFFIXES = {"nav2": ".yaml", "csv": ".csv", "ply": ".ply", "png": ".png"}
@@ -42,7 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @announced("Exporting")
 def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments).grid
-    field_map = load_map(arguments.map).solved()
+    with map_to_ask(arguments.map) as field_map:
+        _export(field_map, settings, arguments)
+
+
+def _export(field_map: FieldMap, settings: GridSettings, arguments: argparse.Namespace) -> None:
     if settings.layer != "magnitude":
         field_map.vector_layers([])  # refuses a map of magnitudes, with the reason
     files = _files(arguments.output or map_file(arguments.map).parent / "export", arguments.format)

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ..common.progress import announced
-from ..io.store.map_file import load_map
+from ..io.store.map_file import map_to_ask
 from ..io.tables.number_table import EXACT, csv_text
 from ..io.tables.points import read_points
+from ..maps.field_map import FieldMap
 from ..maps.grid import COMPONENTS
 from .options import add_settings_arguments, settings_from
 
@@ -28,7 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    field_map = load_map(arguments.map).solved()
+    with map_to_ask(arguments.map) as field_map:
+        _print_answers(field_map, arguments)
+
+
+def _print_answers(field_map: FieldMap, arguments: argparse.Namespace) -> None:
     points = read_points(arguments.points, settings_from(arguments), field_map.typical_height)
     names = ["x", "y", "z", "mean", "variance"]
     with announced("Predicting"):
@@ -39,3 +44,4 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             table = np.column_stack([points, *field_map.predict(points)])
     sys.stdout.writelines(csv_text(names, [EXACT] * len(names), table))
+    sys.stdout.flush()

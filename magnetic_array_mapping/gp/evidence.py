@@ -34,6 +34,12 @@ class Evidence(FrameTable):
         sensors = max(part.points.shape[1] for part in parts)
         return super().join([part._widened(sensors) for part in parts])
 
+    @classmethod
+    def gathered(cls, parts: Sequence[tuple[Ints, Evidence]]) -> Evidence:
+        """From parts that each name their rows in the whole."""
+        order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+        return cls.join([part for _, part in parts])[order]
+
     def _widened(self, sensors: int) -> Evidence:
         """A sensor that was not heard yet sits at the array's centre, where it stretches no box."""
         lacking = sensors - self.points.shape[1]

@@ -12,6 +12,7 @@ from .evidence import Evidence
 from .model import FieldModel
 from .patches import sensor_sample
 from .solvers.exact import ExactPosterior
+from .solvers.linalg import inverse_root
 
 _GAP_FRAMES, _GAP_LENGTHS = 10, 2.0  # more frames skipped, or a longer step, means the path left
 
@@ -90,14 +91,16 @@ def hold_out(
     priors = model.prior_covariance(points).reshape(-1, c, c)
     errors, variances = targets.copy(), priors.copy()
     gradients = np.zeros((len(points), c, 3))
+    all_cross, all_values = kernel @ root.T, root @ targets.ravel()
     for stretch in np.unique(stretch_of):
         readings = np.flatnonzero(stretch_of == stretch)
         rows = (c * readings[:, None] + np.arange(c)).ravel()
         # Leaving readings out projects their columns out of the inverse factor.
-        own = np.linalg.qr(root[:, rows])[0]
-        whitened = root @ np.column_stack([kernel[:, rows], targets.ravel()])
-        whitened -= own @ (own.T @ whitened)
-        cross, values = whitened[:, :-1].T.reshape(len(readings), c, -1), whitened[:, -1]
+        own = root[:, rows].T
+        own = inverse_root(own @ own.T) @ own
+        whitened = np.vstack([all_cross[rows], all_values])
+        whitened -= whitened @ own.T @ own
+        cross, values = whitened[:-1].reshape(len(readings), c, -1), whitened[-1]
         errors[readings] -= cross @ values
         variances[readings] -= cross @ cross.transpose(0, 2, 1)
         if with_slopes:

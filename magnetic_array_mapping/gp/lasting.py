@@ -46,11 +46,6 @@ class LastingErrors:
         return replace(evidence, weights=present / np.sqrt(own))
 
 
-def travel_along(centres: Floats) -> Floats:
-    """From the first frame to each."""
-    return np.cumsum(np.linalg.norm(np.diff(centres, axis=0, prepend=centres[:1]), axis=1))
-
-
 def correlation(first: Floats, second: Floats) -> Floats:
     """Between the errors at these distances along the path."""
     return np.exp(-np.minimum(np.abs(first[:, None] - second) / LENGTH, 80.0))  # no denormals

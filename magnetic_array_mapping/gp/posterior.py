@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from ..arrays import Floats
 from .evidence import Evidence
+from .solvers.updates import Updates
 
 
 class Posterior(Protocol):
@@ -39,5 +40,5 @@ class GrowingPosterior(Posterior, Protocol):
     def evidence_near(self, points: Floats, most: int) -> Evidence | None:
         """Up to `most` frames from around the points."""
 
-    def changed_boxes(self, earlier: Posterior) -> Floats | None:
-        """(k, 2, 3) in metres, around the frames added since `earlier`; None if it is unrelated."""
+    @property
+    def updates(self) -> Updates: ...

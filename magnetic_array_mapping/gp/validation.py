@@ -12,9 +12,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..common.resources import parallel_map
+from ..poses.travel import travel_along
 from .evidence import Evidence
 from .held_out import Misses, Patch, hold_out
-from .lasting import travel_along
 from .model import FieldModel
 from .patches import nearest_frames, spread_seeds
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats
-from ..gp.lasting import travel_along
 from ..gp.solvers.exact import ExactPosterior
 from ..maps.solution import Solution
+from ..poses.travel import travel_along
 from .lookup import Sample
 
 _THINNED_TO = 0.125  # length scales of travel between the readings that are used

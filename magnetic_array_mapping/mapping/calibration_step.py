@@ -10,12 +10,12 @@ from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
 from ..common.progress import announced
-from ..gp.lasting import travel_along
 from ..gp.model import FieldModel, Learned
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.models.vector import VectorModel
 from ..gp.noise import Observations
 from ..maps.solution import Corrections, Solution
+from ..poses.travel import travel_along
 from ..refinement.plan import Plan
 from ..refinement.self_calibration.errors import timeline_of
 from ..refinement.self_calibration.fitting import fit

@@ -10,7 +10,6 @@ from ..common.resources import parallel_map
 from ..errors import MappingError
 from ..gp.evidence import Evidence
 from ..gp.held_out import Patch, hold_out
-from ..gp.lasting import travel_along
 from ..gp.model import FieldModel, Learned
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.models.registry import MODELS
@@ -18,6 +17,7 @@ from ..gp.models.vector import VectorModel
 from ..gp.noise import Observations, linearise
 from ..gp.patches import nearest_frames, spread_seeds
 from ..gp.solvers.exact import ExactPosterior
+from ..poses.travel import travel_along
 from ..refinement.plan import Plan
 from ..settings import Settings
 from ..survey.keyframes import Keyframes

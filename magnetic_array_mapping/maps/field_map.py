@@ -111,7 +111,9 @@ class FieldMap:
         new, old = self.solution.posterior, earlier.solution.posterior
         if new is old:
             return np.zeros((0, 2, 3))
-        return new.changed_boxes(old) if isinstance(new, GrowingPosterior) else None
+        if isinstance(new, GrowingPosterior) and isinstance(old, GrowingPosterior):
+            return new.updates.since(old.updates)
+        return None
 
     @property
     def is_solved(self) -> bool:

@@ -62,7 +62,7 @@ class Refiner:
 
         if start is None:
             smooth = linearise(self._moved, None, "gp", solver.model, self._doubt.variance())
-            self._gradients = solver.slopes_at(solver.sketch(smooth), smooth, is_sketch=True)[1]
+            self._gradients = solver.slopes_at(solver.sketch(smooth), smooth)[1]
         else:
             self._start_from(*start)
 
@@ -78,7 +78,7 @@ class Refiner:
             self._doubt.fade()
             evidence = self._step_shared(self.evidence())
             posterior = solver.sketch(evidence)
-            self._step_own(evidence, solver.slopes_at(posterior, evidence, is_sketch=True)[0])
+            self._step_own(evidence, solver.slopes_at(posterior, evidence)[0])
             self._look_again(posterior)
             moved = np.linalg.norm((self._moves() - before) * self._reach, axis=1)
             self.changes.append(float(np.quantile(moved, _SETTLING_SHARE)))

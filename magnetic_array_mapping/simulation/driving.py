@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
 from ..poses.frames import Frames
+from ..poses.travel import travel_along
 from .fields import EARTH_FIELD, DipoleField
 from .odometry import Odometry
 from .paths import Path, through
@@ -58,7 +59,7 @@ def with_steel(
     """
     assert true.quaternions is not None
     points = true.positions[rows]
-    travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))]
+    travel = travel_along(points)
     stations = np.arange(0.5, travel[-1] - 0.2, 1.0)
     forward = (
         points[np.searchsorted(travel, stations + 0.2)]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
+from ..poses.travel import travel_along
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Path:
 
 def through(corners: Floats, frames: int) -> Path:
     """Evenly spaced poses along (n, 2) corners at z = 0, facing forward."""
-    travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))]
+    travel = travel_along(corners)
 
     def at(distance: Floats) -> Floats:
         return np.column_stack([np.interp(distance, travel, corners[:, axis]) for axis in (0, 1)])
@@ -60,7 +61,7 @@ def lawnmower(width: float, height: float, lane: float, frames: int) -> Path:
 
 def hand_held(path: Path, rng: np.random.Generator, sway: float = 0.2, tilt: float = 0.4) -> Path:
     """The path with a slow rise and fall of `sway` metres, and a slow tilt of `tilt` radians."""
-    travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(path.positions, axis=0), axis=1))]
+    travel = travel_along(path.positions)
     waves = np.sin(travel[:, None] * rng.uniform(0.7, 2.0, 3) + rng.uniform(0.0, 2 * np.pi, 3))
     lifted = Path(path.positions + waves * [0.0, 0.0, sway], path.quaternions)
     return lifted.turned(waves * [tilt, tilt, 0.0])

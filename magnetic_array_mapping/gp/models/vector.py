@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Floats
+from ...poses.travel import travel_along
 from ...settings import KernelSettings
 from ...survey.keyframes import Keyframes
 from ...survey.readings import turned
 from ..evidence import Evidence
-from ..lasting import LENGTH, LastingErrors, travel_along
+from ..lasting import LENGTH, LastingErrors
 from ..learning import rounded
 from ..model import Block, Hyperparameters, Learned
 from ..noise import Observations

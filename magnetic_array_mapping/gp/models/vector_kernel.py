@@ -14,6 +14,7 @@ from .potentials import Bumps, Layer, Pairs, Term, assembled
 
 NEAREST_STEEL = 0.1  # metres from the readings
 _LEVEL_MARGIN = 0.05  # length scales by which refinement may lift a frame off its level
+_BOBBING = 1.25  # of the thickness of one of several floors, which is assumed and not measured
 _SHARES = np.linspace(-0.8, 0.8, 5)  # of half a level's thickness: the middles of its fifths
 
 
@@ -61,7 +62,8 @@ class VectorKernel:
         """Rising heights: each level's edges, and where its layers begin and cease to fade."""
         below, above = self._fades
         half = self.levels.half_thickness
-        edge = min(half + _LEVEL_MARGIN * self.length_scale, (half + min(below[0], above[0])) / 2)
+        reach = half * (_BOBBING if len(self.levels.middles) > 1 else 1.0)
+        edge = min(reach + _LEVEL_MARGIN * self.length_scale, (half + min(below[0], above[0])) / 2)
         heights = np.add.outer(self.levels.middles, [*-below, -edge, edge, *above])
         return np.unique(heights.round(6)).tolist()
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...poses.travel import travel_along
 from .. import lasting, learning
 from ..noise import Observations
 from ..solvers.linalg import inverse_root
@@ -41,7 +42,7 @@ def learn(
 ) -> VectorScales:
     heights = observations.points[..., 2]
     levels = Levels.of(heights[np.isfinite(observations.by_sensor()[..., 0])])
-    along = np.column_stack([lasting.travel_along(observations.centres), np.zeros(len(heights))])
+    along = np.column_stack([travel_along(observations.centres), np.zeros(len(heights))])
     if drift_variance is not None:
         along[:, 1] = drift_variance
     is_on_level = np.abs(levels.nearest(heights)[1]).min(axis=1) <= levels.half_thickness + 1e-9

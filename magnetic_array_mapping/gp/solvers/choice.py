@@ -53,13 +53,8 @@ class Solver:
     def with_context(self, evidence: Evidence) -> Evidence:
         return evidence if self.context is None else Evidence.join([evidence, self.context])
 
-    def slopes_at(
-        self, posterior: Posterior, evidence: Evidence, is_sketch: bool
-    ) -> tuple[Floats, Floats]:
-        """The (N, m c) mean and its gradient at the evidence that `posterior` was made of."""
+    def slopes_at(self, posterior: Posterior, evidence: Evidence) -> tuple[Floats, Floats]:
+        """The (N, m c) mean and its gradient at the evidence, without the context's."""
         frames, width = evidence.targets.shape
-        if self.earlier is None or is_sketch:
-            mean, gradients = posterior.slopes_at_evidence()
-            return mean[:frames, :width], gradients[:frames, :width]
-        mean, gradients = posterior.slopes(evidence.points.reshape(-1, 3))
-        return mean.reshape(frames, width), gradients.reshape(frames, width, 3)
+        mean, gradients = posterior.slopes_at_evidence()
+        return mean[:frames, :width], gradients[:frames, :width]

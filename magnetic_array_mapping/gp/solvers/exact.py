@@ -10,8 +10,9 @@ from scipy.linalg import cho_solve
 from ...arrays import Floats
 from ...common.resources import usable_memory
 from ...errors import MappingError
+from ...poses.travel import travel_along
 from ..evidence import Columns, Evidence
-from ..lasting import correlation, travel_along
+from ..lasting import correlation
 from ..model import FieldModel
 from .linalg import cholesky, invert_lower, solve_lower
 

@@ -5,9 +5,12 @@ from __future__ import annotations
 import json
 import math
 import os
+import struct
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib import format as npy
@@ -20,12 +23,16 @@ from ...errors import MappingError
 from ...limits import MAX_MAP_BYTES
 from ...maps.field_map import FieldMap
 from . import map_state
+from .answers_file import open_answers, stamp_of, write_answers
+from .array_file import ArrayFile
 
 MAP_NAME = "map.npz"
 FORMAT, VERSION = "magnetic_array_mapping", 2
 _HEADER_NAME = "header.json"
 _MAX_HEADER_BYTES = 16 * 2**20
 _NUMBER_KINDS = "biuf"
+_LEAST_MAPPED_BYTES = 2**16
+_ZIP_ENTRY = struct.Struct("<26xHH")  # ends with the lengths of the name and the extras that follow
 
 
 def is_map(path: str | os.PathLike[str]) -> bool:
@@ -49,20 +56,42 @@ def write_map(field_map: FieldMap, file: Path) -> None:
                 npy.write_array(member, np.asarray(array), version=(1, 0), allow_pickle=False)
 
 
-@announced("Opening the map")
 def load_map(directory: str | os.PathLike[str]) -> FieldMap:
     """The map that `magmap build`, the node or `save_map` wrote to `directory`."""
+    file = _existing(directory)
+    return _read_map(file, open_answers(file))
+
+
+@contextmanager
+def map_to_ask(directory: str | os.PathLike[str]) -> Iterator[FieldMap]:
+    """For a command that asks a map and ends. Where the stored answers serve, the rest of the map
+    is not read, and if they do not serve, they are made again afterwards."""
+    file = _existing(directory)
+    stamp, answers = stamp_of(file), open_answers(file)
+    field_map = _read_map(file, answers, is_lazy=answers is not None)
+    yield field_map.solved()
+    if answers is None or answers.has_shown_damage:
+        write_answers(field_map, file, stamp)
+
+
+def _existing(directory: str | os.PathLike[str]) -> Path:
     file = map_file(directory)
     if not file.is_file():
         raise MappingError(
             f"There is no map at {directory}. Give the folder that holds {MAP_NAME}, as written by "
             "magmap build or the node."
         )
+    return file
+
+
+@announced("Opening the map")
+def _read_map(file: Path, answers: ArrayFile | None, is_lazy: bool = False) -> FieldMap:
     try:
         with zipfile.ZipFile(file) as archive:
             _check_size(file, sum(member.file_size for member in archive.infolist()))
             header = _read_header(archive, file)
-            arrays = {name: _read_array(archive, f"{name}.npy") for name in header["arrays"]}
+            read = _mapped_array if is_lazy else _read_array
+            arrays = {name: read(archive, f"{name}.npy") for name in header["arrays"]}
     except PermissionError as error:
         raise MappingError(f"Cannot read {file}. Check its permissions.") from error
     except (MappingError, MemoryError):
@@ -70,7 +99,7 @@ def load_map(directory: str | os.PathLike[str]) -> FieldMap:
     except Exception as error:  # zipfile and NumPy raise a dozen types on damaged bytes
         raise _damaged(file, error) from error
     try:
-        return map_state.unpack(header["map"], arrays)
+        return map_state.unpack(header["map"], arrays, answers)
     except (MappingError, KeyError) as error:
         raise _damaged(file, error) from error
 
@@ -117,6 +146,20 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
             raise ValueError(f"the size of {name} does not fit its shape")
         member.seek(0)
         return npy.read_array(member, allow_pickle=False)
+
+
+def _mapped_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    """Read from the disk only where it is used. For a file that is known to be sound."""
+    info, stream = archive.getinfo(name), archive.fp
+    if info.compress_type != zipfile.ZIP_STORED or info.file_size < _LEAST_MAPPED_BYTES:
+        return _read_array(archive, name)
+    assert stream is not None
+    stream.seek(info.header_offset)
+    stream.seek(sum(_ZIP_ENTRY.unpack(stream.read(_ZIP_ENTRY.size))), os.SEEK_CUR)
+    npy.read_magic(stream)
+    shape, is_fortran, dtype = npy.read_array_header_1_0(stream)
+    order: Literal["C", "F"] = "F" if is_fortran else "C"
+    return np.asarray(np.memmap(stream, dtype, "r", stream.tell(), shape, order))
 
 
 def _damaged(file: Path, error: Exception) -> MappingError:

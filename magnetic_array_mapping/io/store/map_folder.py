@@ -12,6 +12,7 @@ from ...common.atomic import atomic_write, check_output, write_error
 from ...maps.field_map import FieldMap
 from ...settings import GridSettings
 from ..tables.number_table import csv_text
+from .answers_file import answers_file, stamp_of, write_answers
 from .map_file import MAP_NAME, write_map
 from .reusable_calibration import write_reusable
 
@@ -42,10 +43,12 @@ def save_map(
     """Write the folder. An interrupted save leaves the old map or the new one, never a mix."""
     check_writable(directory, overwrite)
     folder = Path(directory).expanduser()
-    write_map(field_map, folder / MAP_NAME)
+    file = folder / MAP_NAME
+    write_map(field_map, file)
     try:
+        stamp = stamp_of(file)
         # These describe the map that was replaced. A missing file misleads less than a stale one.
-        for name in (REPORT_NAME, PATH_NAME, PICTURE_NAME, RESIDUALS_NAME):
+        for name in (REPORT_NAME, PATH_NAME, PICTURE_NAME, RESIDUALS_NAME, answers_file(file).name):
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise write_error(folder, error) from error
@@ -56,6 +59,7 @@ def save_map(
     if picture:
         from ...plots.map_plot import draw_map
 
+        write_answers(field_map, file, stamp)  # the picture needs nearly all of them anyway
         draw_map(field_map, folder / PICTURE_NAME, grid)
 
 

@@ -10,10 +10,14 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ...arrays import Bools
 from ...errors import MappingError
 from ...gp.evidence import Evidence
+from ...gp.model import FieldModel
 from ...gp.models.registry import MODELS
+from ...gp.posterior import Posterior
 from ...gp.solvers.choice import Solver, resolve
+from ...gp.solvers.tiled.stored import Arrays, StoredPosterior
 from ...gp.validation import Widening
 from ...limits import MAX_COORDINATE
 from ...maps.backing import Backing
@@ -91,16 +95,20 @@ def pack(field_map: FieldMap) -> State:
     return header | {"frame_id": field_map.frame_id, "counts": field_map.counts}, arrays
 
 
-def unpack(header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
-    """The state may be of any released version."""
+def unpack(
+    header: dict[str, Any], arrays: dict[str, Any], answers: Arrays | None = None
+) -> FieldMap:
+    """The state may be of any released version. `answers` have been solved from this very state,
+    which is therefore known to be sound."""
     try:
-        return _field_map(*migrated(header, arrays))
+        return _field_map(*migrated(header, arrays), answers)
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise MappingError(f"Its parts do not fit together ({error}).") from None
 
 
-def _field_map(header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
-    _check(arrays)
+def _field_map(header: dict[str, Any], arrays: dict[str, Any], answers: Arrays | None) -> FieldMap:
+    if answers is None:
+        _check(arrays)
     # The settings only record how the map was made, so one that no longer exists is no damage.
     settings = Settings().updated({k: v for k, v in header["settings"].items() if k in SPECS})
     counts = {name: header["counts"][name] for name in ("frames", "dropped", "warnings")}
@@ -109,21 +117,29 @@ def _field_map(header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
         from ...mapping.snapshot import Snapshot  # brings the whole solver, which a query can skip
 
         return Snapshot(keyframes, settings, frame_id, counts)
-    solution = _solution(header["solution"], arrays)
+    solution = _solution(header["solution"], arrays, answers)
     return FieldMap(keyframes, arrays["used"], solution, settings, frame_id, counts)
 
 
-def _solution(stored: dict[str, Any], arrays: dict[str, Any]) -> Solution:
-    model = MODELS[stored["model"]].from_header(stored)
-    evidence = Evidence(**_group(arrays, "evidence"))
+def _posterior(
+    evidence: Evidence, model: FieldModel, solver: str, used: Bools, answers: Arrays | None
+) -> tuple[Posterior, str]:
+    if answers is not None and (stored := StoredPosterior.of(answers, evidence, model)):
+        return stored, solver
     if (
-        len(evidence) != arrays["used"].any(axis=1).sum()
+        len(evidence) != used.any(axis=1).sum()
         or evidence.targets.shape[1] != evidence.points.shape[1] * np.prod(model.shape)
         or not evidence.reading_count
     ):
         raise ValueError("the evidence is not that of the keyframes in use")
-    name = Settings().updated({"solver": stored["solver"]}).solver
-    solver = Solver(model, resolve(name, evidence.reading_count, model))
+    solver = resolve(Settings().updated({"solver": solver}).solver, evidence.reading_count, model)
+    return Solver(model, solver).solve(evidence), solver
+
+
+def _solution(stored: dict[str, Any], arrays: dict[str, Any], answers: Arrays | None) -> Solution:
+    model = MODELS[stored["model"]].from_header(stored)
+    evidence = Evidence(**_group(arrays, "evidence"))
+    posterior, solver = _posterior(evidence, model, stored["solver"], arrays["used"], answers)
     corrections = None
     if parts := _group(arrays, "corrections"):
         spread = _group(arrays, "spread")
@@ -132,18 +148,19 @@ def _solution(stored: dict[str, Any], arrays: dict[str, Any]) -> Solution:
             common_variance=float(stored["common_variance"]),
             spread=DriftSpread(**spread) if spread else None,
         )
+    ranges = stored.get("backing")
     return Solution(
-        solver.solve(evidence),
+        posterior,
         model,
-        solver.name,
+        solver,
         _plan(stored["plan"]),
-        _widening(stored["widening"]),
-        _widening(stored["channel_widening"]),
-        corrections,
-        dict(stored["summary"]),
-        _loops(stored, arrays, len(evidence)),
-        _self_calibration(stored.get("self_calibration"), arrays["used"].shape[1]),
-        (ranges := stored.get("backing")) and Backing(**{k: float(v) for k, v in ranges.items()}),
+        widening=_widening(stored["widening"]),
+        channel_widening=_widening(stored["channel_widening"]),
+        corrections=corrections,
+        summary=dict(stored["summary"]),
+        loops=_loops(stored, arrays, len(evidence)),
+        self_calibration=_self_calibration(stored.get("self_calibration"), arrays["used"].shape[1]),
+        backing=ranges and Backing(**{name: float(value) for name, value in ranges.items()}),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...arrays import Bools, Floats, Ints
-from ...gp.lasting import travel_along
+from ...poses.travel import travel_along
 from ...survey.keyframes import Keyframes
 from ...survey.readings import turned
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...arrays import Floats
-from ...gp.lasting import travel_along
 from ...gp.patches import nearest_frames
+from ...poses.travel import travel_along
 from ...survey.keyframes import Keyframes
 from .errors import timeline_of
 

@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from ...arrays import Floats
 from ...common.resources import parallel_map
-from ...gp.lasting import travel_along
 from ...gp.model import FieldModel, Learned
 from ...gp.noise import Observations
+from ...poses.travel import travel_along
 from ...survey.keyframes import Keyframes
 from .equations import Equations, patch_equations
 from .errors import SteadyErrors, recording_numbers, timeline_of

@@ -12,6 +12,7 @@ from magnetic_array_mapping.gp.models.vector_kernel import VectorKernel
 from magnetic_array_mapping.gp.models.vector_learning import VectorPatch
 from magnetic_array_mapping.gp.noise import Observations, covariance_roots
 from magnetic_array_mapping.settings import KernelSettings
+from magnetic_array_mapping.poses.travel import travel_along
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.fields import EARTH_FIELD, DipoleField
 
@@ -113,7 +114,7 @@ def test_bumps_take_over_where_the_steel_is_beside_the_path():
 
 def test_errors_that_last_along_the_path_are_not_taken_for_the_field():
     observations = observations_along(ROOM, ONE_SENSOR, pose_std=0.0)
-    travel = lasting.travel_along(ROOM.positions)
+    travel = travel_along(ROOM.positions)
     errors = np.linalg.cholesky(lasting.correlation(travel, travel)) @ RNG.normal(size=(300, 3))
     model = learned(replace(observations, values=observations.values + 0.5 * errors))
     assert model.noise_std == pytest.approx(0.5, rel=0.35) and model.lasting is not None

@@ -12,7 +12,7 @@ from ....common.resources import parallel_map
 from ...evidence import Evidence
 from ...model import FieldModel
 from ...patches import halved
-from ...posterior import Posterior
+from ..updates import Updates
 from .cell import Cell, Key, Space
 from .halo import halo_for, has_no_gaps
 from .lazy_window import LazyWindow, RecentFactors, prepare, solve_all
@@ -21,7 +21,6 @@ from .regions import BLEND, Regions, Share, faces_of
 
 _MARGIN, _HALO = 2, 2  # cells: what is solved again around new frames, and what that reads
 _LONGEST_UPDATE = 12  # cells across a box of new frames: longer, it would mostly be old floor
-_REMEMBERED_UPDATES = 256  # a viewer that is further behind than this draws the whole map again
 
 
 class SparsePosterior:
@@ -35,7 +34,7 @@ class SparsePosterior:
     ) -> None:
         self.space, self.cells, self._frame_count = space, cells, frame_count
         self._regions, self._factors = regions, factors
-        self._updates = [np.zeros((0, 2, 3))]  # the boxes of the latest extensions
+        self.updates = Updates()
 
     @classmethod
     def fit(cls, evidence: Evidence, model: FieldModel, is_sketch: bool = False) -> SparsePosterior:
@@ -67,7 +66,9 @@ class SparsePosterior:
             posterior = posterior._handed_over(box * 1.0, planner.jobs(box * 1.0))
         # Now, so that an update that cannot be solved fails itself, and not some later query.
         solve_all(set(posterior._regions.windows) - set(self._regions.windows))
-        posterior._updates = [*self._updates[-_REMEMBERED_UPDATES:], boxes * 1.0]
+        # The rims are left out. They hardly change, and asking there would wake large old windows.
+        inside = faces_of(boxes * 1.0) + BLEND * np.array([[1], [-1]])
+        posterior.updates = self.updates.followed_by(self.space.metres(inside))
         return posterior
 
     def evidence_near(self, points: Floats, most: int) -> Evidence | None:
@@ -78,23 +79,8 @@ class SparsePosterior:
         stride = 1 + sum(map(len, near)) // most
         return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
-    def changed_boxes(self, earlier: Posterior) -> Floats | None:
-        """(k, 2, 3) in metres, around the frames added since `earlier`; None if it is unrelated.
-
-        The rims are left out. They hardly change, and asking there would wake large old windows.
-        """
-        if not isinstance(earlier, SparsePosterior):
-            return None
-        for index, boxes in enumerate(self._updates):
-            if boxes is earlier._updates[-1]:
-                since = np.concatenate([boxes[:0], *self._updates[index + 1 :]])
-                return self.space.metres(faces_of(since) + BLEND * np.array([[1], [-1]]))
-        return None
-
     def evidence(self) -> Evidence:
-        cells = list(self.cells.values())
-        order = np.argsort(np.concatenate([cell.frames for cell in cells]))
-        return Evidence.join([cell.evidence for cell in cells])[order]
+        return Evidence.gathered([(cell.frames, cell.evidence) for cell in self.cells.values()])
 
     def boxes(self) -> Floats:
         corners = [corner for cell in self.cells.values() for corner in (cell.low, cell.high)]

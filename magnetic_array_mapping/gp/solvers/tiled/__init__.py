@@ -4,7 +4,8 @@ Cells boil their frames down to a few numbers, windows solve the cells around a 
 posterior blends the windows. docs/method.md explains the three.
 """
 
+from .blocks import blocks_of
 from .posterior import TiledPosterior
-from .window import blocks_of
+from .stored import StoredPosterior, stored_arrays
 
-__all__ = ["TiledPosterior", "blocks_of"]
+__all__ = ["StoredPosterior", "TiledPosterior", "blocks_of", "stored_arrays"]

@@ -5,6 +5,7 @@ Points are horizontally relative to the middle of their box, and keep their heig
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Protocol
 
@@ -14,32 +15,38 @@ from ....arrays import Floats
 from ...model import FieldModel
 
 _KEPT_PAIRS = 600  # enough for the levels of a few floors, in about 250 MB
-_UNLINKED = 1e-9  # of the signal's variance
 _NEGLIGIBLE = 0.01  # of the variance that a basis leaves out
 _NUDGE = 0.03  # length scales: near enough to a point to fix the gradient there
+
+
+class Functions(Protocol):
+    def features(self, points: Floats) -> Floats:
+        """(n, channels, functions)"""
+
+    def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """The (n, channels) value of the weighted functions, and its (n, channels, 3) gradient."""
 
 
 class Basis(Protocol):
     model: FieldModel
     pivots: Floats
     """(k, 3) points whose values fix the weights."""
+    outline: tuple[float, ...]
+    """The least x and y at which it holds, and the most."""
     weights_of_pivots: Floats
     strengths: Floats
     """Each function's mean square."""
     tolerance: float
     """About the variance that it leaves out."""
     is_shared: bool
-    """Many boxes have this basis, so its correlations are worth keeping."""
+    """Many boxes have this basis, so what is solved for it is worth keeping."""
 
     def __len__(self) -> int: ...
 
     def __hash__(self) -> int: ...
 
-    def features(self, points: Floats) -> Floats:
-        """(n, channels, functions)"""
-
-    def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """The (n, channels) value of the weighted functions, and its (n, channels, 3) gradient."""
+    @property
+    def functions(self) -> Functions: ...
 
 
 class PointBasis:
@@ -50,7 +57,7 @@ class PointBasis:
     def __init__(self, model: FieldModel, points: Floats, tolerance: float) -> None:
         nudges = _NUDGE * model.hyperparameters.length_scale * np.eye(4, 3)
         nodes = (points[:, None] + nudges).reshape(-1, 3)
-        self.model, self.tolerance = model, tolerance
+        self.model, self.tolerance, self.outline = model, tolerance, outline_of(nodes)
         self.pivots, self.weights_of_pivots, functions = pivoted_cholesky(
             model, nodes, tolerance * _NUDGE
         )
@@ -59,6 +66,10 @@ class PointBasis:
     def __len__(self) -> int:
         return len(self.strengths)
 
+    @property
+    def functions(self) -> Functions:
+        return self
+
     def features(self, points: Floats) -> Floats:
         features = self.model.covariance(points, self.pivots) @ self.weights_of_pivots.T
         return features.reshape(len(points), -1, len(self))
@@ -66,6 +77,19 @@ class PointBasis:
     def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         mean, gradient = self.model.slopes(points, self.pivots, weights @ self.weights_of_pivots)
         return mean.reshape(len(points), -1), gradient.reshape(len(points), -1, 3)
+
+
+def outline_of(points: Floats) -> tuple[float, ...]:
+    return (*points[:, :2].min(axis=0).tolist(), *points[:, :2].max(axis=0).tolist())
+
+
+def gap_between(first: Basis, second: Basis, x: float, y: float) -> float:
+    """Horizontally, if the first box lies (x, y) from the second."""
+    a, b = first.outline, second.outline
+    along_x, along_y = (
+        max(a[k] + d - b[k + 2], b[k] - d - a[k + 2], 0) for k, d in ((0, x), (1, y))
+    )
+    return math.hypot(along_x, along_y)
 
 
 def correlation(first: Basis, second: Basis, x: float, y: float) -> Floats:
@@ -90,14 +114,6 @@ def _correlation(first: Basis, second: Basis, x: float, y: float) -> Floats:
 
 
 _kept_correlation = lru_cache(maxsize=_KEPT_PAIRS)(_correlation)
-
-
-@lru_cache(maxsize=4 * _KEPT_PAIRS)
-def are_linked(first: Basis, second: Basis) -> bool:
-    """False for boxes on two floors, whose fields have next to nothing in common."""
-    heights = (np.linspace(b.pivots[:, 2].min(), b.pivots[:, 2].max(), 5) for b in (first, second))
-    covariance = first.model.covariance(*(np.outer(z, [0.0, 0.0, 1.0]) for z in heights))
-    return bool(np.abs(covariance).max() > _UNLINKED * first.model.hyperparameters.signal_std**2)
 
 
 def pivoted_cholesky(

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ....arrays import Floats, Ints
+from ....common.resources import parallel_map
 from ...evidence import Evidence, groups
 from .basis import Basis
 from .passes import gram_with_ends
 from .space import Key, Space
 
 _CHUNK_READINGS = 512  # keeps a chunk's features in the processor's cache
-# A direction of the weights is dropped if the data know less than this of it against the prior,
-# and if leaving that out moves the mean by under a third of a percent of the signal.
-_WEAK, _NEGLIGIBLE = 0.05, 1e-5
+_WEAK = 0.05  # a direction that the data know less of, against the prior, may be dropped
 
 
 @dataclass(frozen=True)
@@ -50,22 +50,39 @@ class Cell:
     overhang: tuple[float, float]
     _basis: Basis | None = None
     _summary: Summary | None = None
+    _first_frames: tuple[int, Floats | float] | None = None
+    """For a cell that grows: how many of its frames have been summed, and their Gram matrix."""
 
     @property
     def basis(self) -> Basis:
         if self._basis is None:
-            self._basis = self.space.basis(self.key[2], self.points(), self.overhang)
+            space, band = self.space, self.key[2]
+            is_box = space.pays_for_a_box(band, self.evidence.points.size // 3)
+            self._basis = (
+                space.box_basis(band, self.overhang) if is_box else space.point_basis(self.points())
+            )
         return self._basis
 
     @property
     def is_summarised(self) -> bool:
         return self._summary is not None
 
+    @cached_property
+    def bounds(self) -> Floats:
+        """(2, 3) the lowest and highest corner of the readings."""
+        by_axis = np.ascontiguousarray(self.evidence.points.reshape(-1, 3).T)
+        return np.array([by_axis.min(axis=1), by_axis.max(axis=1)])
+
     def joined(self, later: Cell) -> Cell:
         evidence = Evidence.join([self.evidence, later.evidence])
         frames, travel = np.r_[self.frames, later.frames], np.r_[self.travel, later.travel]
         sideways, upright = map(max, self.overhang, later.overhang)
-        return Cell(self.space, self.key, evidence, frames, travel, (sideways, upright))
+        cell = Cell(self.space, self.key, evidence, frames, travel, (sideways, upright))
+        cell._first_frames = 0, 0.0
+        keeps_basis = self._basis and self._basis.is_shared and cell.overhang == self.overhang
+        if keeps_basis and self._first_frames:
+            cell._basis, cell._first_frames = self._basis, self._first_frames
+        return cell
 
     def points(self) -> Floats:
         """As the basis takes them."""
@@ -92,11 +109,21 @@ class Cell:
             points = self.space.local(self.key, part.points.reshape(-1, 3))
             width = size + 1 + (0 if more is None else more.shape[1])
             rows = np.empty((len(points), part.channels, width))
-            rows[..., :size] = self.basis.features(points)
+            rows[..., :size] = self.basis.functions.features(points)
             rows[..., size] = part.targets.reshape(len(points), -1)
             if more is not None:
                 rows[..., size + 1 :] = more
             yield part.whitened(rows.reshape(*part.targets.shape, width))
+
+    def _gram(self) -> Floats:
+        """The products of the features and the targets with each other."""
+        summed, gram = self._first_frames or (0, 0.0)
+        for part in self._whitened(self.evidence[summed:]):
+            rows = part.reshape(-1, part.shape[2])
+            gram = gram + rows.T @ rows
+        if self._first_frames:
+            self._first_frames = len(self.frames), gram
+        return np.asarray(gram)
 
     def _summarise(self) -> Summary:
         lasting, basis, evidence = self.space.model.lasting, self.basis, self.evidence
@@ -112,11 +139,10 @@ class Cell:
             known, axes = np.linalg.eigh(rows[:, :-1] @ rows[:, :-1].T)
             design, values = axes.T @ rows[:, :-1], axes.T @ rows[:, -1]
         else:
-            flat = (part.reshape(-1, len(basis) + 1) for part in self._whitened(evidence))
-            known, design, values = _directions(sum(rows.T @ rows for rows in flat))  # type: ignore[arg-type]
+            known, design, values = _directions(self._gram())
         design, end_design = np.split(design, [len(basis)], axis=1)
         effect = design**2 @ basis.strengths / self.space.model.hyperparameters.signal_std**2
-        kept = np.flatnonzero((known > _WEAK) | (effect > _NEGLIGIBLE))[::-1]
+        kept = np.flatnonzero((known > _WEAK) | (effect > self.space.effort.least_effect))[::-1]
         end_design = end_design[kept].reshape(len(kept), len(ends), evidence.channels)
         return Summary(design[kept], values[kept], end_design, ends)
 
@@ -126,6 +152,13 @@ def _directions(gram: Floats) -> tuple[Floats, Floats, Floats]:
     known, axes = np.linalg.eigh(gram[:-1, :-1])
     roots = np.sqrt(np.maximum(known, 1e-300))
     return known, roots[:, None] * axes.T, axes.T @ gram[:-1, -1] / roots
+
+
+def summarise(cells: Sequence[Cell]) -> None:
+    """Ahead of the windows, so that no two cores work on one cell or one basis."""
+    new = [cell for cell in cells if not cell.is_summarised]
+    parallel_map(lambda cell: cell.basis, list({cell.key[2]: cell for cell in new}.values()))
+    parallel_map(Cell.summary, new)
 
 
 def cells_of(

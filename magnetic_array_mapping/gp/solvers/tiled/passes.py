@@ -9,7 +9,7 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 from ...lasting import correlation
-from ..linalg import inverse_root
+from ..linalg import cholesky, solve_lower
 
 
 def gram_with_ends(
@@ -29,7 +29,7 @@ def gram_with_ends(
     size, count = len(grams[0]), c * sum(map(len, ends))
     gram = np.zeros((size + count, size + count))
     gram[:size, :size] = np.sum(grams, axis=0)
-    start = size
+    start, explained = size, []
     for rows, own_ends in zip(passes, ends, strict=True):
         to_ends = correlation(travel[rows], own_ends)
         through = np.linalg.solve(correlation(own_ends, own_ends), to_ends.T).T
@@ -44,11 +44,13 @@ def gram_with_ends(
         cross = columns.T @ with_others[rows].reshape(-1, size)
 
         k = c * len(own_ends)
-        slots = np.r_[:size, start : start + k]
-        own = np.block([[np.zeros((size, size)), cross[:k].T], [cross[:k], square[:k, :k]]])
-        inner = inverse_root(np.eye(len(square) - k) + square[k:, k:])
-        explained = inner @ np.hstack([cross[k:], square[k:, :k]])
-        gram[np.ix_(slots, slots)] += own - explained.T @ explained
-        start += k
+        own = slice(start, start := start + k)
+        gram[own, :size], gram[:size, own], gram[own, own] = cross[:k], cross[:k].T, square[:k, :k]
+        between = np.zeros((len(square) - k, len(gram)))
+        between[:, :size], between[:, own] = cross[k:], square[k:, :k]
+        factor = cholesky((np.eye(len(between)) + square[k:, k:]).copy)
+        explained.append(solve_lower(factor, between))
+    stacked = np.vstack(explained)
+    gram -= stacked.T @ stacked
     order = np.r_[: size - 1, size : size + count, size - 1]
     return gram[np.ix_(order, order)], np.concatenate(ends)

@@ -9,14 +9,16 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 from ...evidence import groups
-from .space import BLEND, TILE, Key, Space
+from .space import BLEND, SMALL, TILE, Key, Place, Space
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Share:
     tile: Key
-    key: Key
+    key: Place
     rows: Ints
+    points: Floats
+    """Those rows, as the box's basis takes them."""
     weights: Floats
     """Smooth, and they sum to one over a point's shares."""
     weight_slopes: Floats
@@ -41,8 +43,18 @@ def shares_of(space: Space, points: Floats) -> list[Share]:
         places = np.hstack([faces[rows].astype(np.int64) + corner - 1, bands[rows]])
         pieces.append((places, rows, factors.prod(axis=1), slopes * others))
     places, rows, weights, slopes = map(np.concatenate, zip(*pieces, strict=True))
-    return [
-        Share((x // TILE, y // TILE, z), (x, y, band), rows[group], weights[group], slopes[group])
-        for group in groups(places)
-        for x, y, z, band in [places[group[0]].tolist()]
-    ]
+    thirds = np.rint((space.in_sides(points[rows])[:, :2] - places[:, :2] - 0.5) / SMALL).clip(
+        -1, 1
+    )
+    thirds[~np.isin(places[:, 3], list(space.thin_bands))] = 0
+    places, shares = np.hstack([places, thirds.astype(np.int64)]), []
+    for group in groups(places):
+        x, y, z, band, i, j = places[group[0]].tolist()
+        tile, key, own = (
+            (x // TILE, y // TILE, z),
+            (x + SMALL * i, y + SMALL * j, band),
+            rows[group],
+        )
+        local = space.local(key, points[own])
+        shares.append(Share(tile, key, own, local, weights[group], slopes[group]))
+    return shares

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,38 +14,22 @@ from ....arrays import Floats, Ints
 from ....errors import MappingError
 from ...evidence import Evidence, groups
 from ...model import FieldModel
-from .basis import Basis, PointBasis
-from .box_basis import box_basis
+from .basis import PointBasis
+from .box_basis import BoxBasis, box_basis
+from .effort import ROOM, ROOM_CELLS, SITE, SKETCH, Effort
 
 Key = tuple[int, int, int]
+Place = tuple[float, float, int]
+"""A key, or that of a small box, whose middle lies between two columns'."""
 
 TILE = 2  # cells across a tile
 BLEND = 0.1  # sides, to either hand of a face
+SMALL = (1 + 2 * BLEND) / 3  # sides across a small box: three cover a box with its blends
 _SIDE = 3.2  # length scales: two depths of a layer, so that one ring of cells is a halo
 _BAND = 0.5  # sides: the most height of a box
 _BUSY, _FEW_POINTS = 8, 200  # cells in a band, or points in a box, for a box's basis to pay
-_ROOM_CELLS = 60  # up to here, more effort costs next to nothing
+_DISTANCES = np.r_[0:2:0.125, np.inf]  # sides; a field that reaches further may reach anywhere
 _LEAST_LEFT_OUT = 1e-9  # of the signal's variance: the end of double precision's reach
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How closely the solver follows the exact one."""
-
-    of_noise: float
-    """The variance that a basis may leave out, over the noise of a cell's mean reading."""
-    of_signal: float
-    """The most of that variance, over the signal's."""
-    least_ranks: tuple[float, ...]
-    """For each ring of cells, from the tile itself outwards: how many of a cell's best known
-    numbers a window takes in any case. The outer rings carry long waves across gaps."""
-    budget: int
-    """How many numbers a window takes in all, where the rings have more to give."""
-
-
-_SKETCH = Effort(30.0, 1e-3, (math.inf, 20), 500)
-_SITE = Effort(0.7, 1e-4, (math.inf, 90, 16), 1500)
-_ROOM = Effort(0.3, 1e-5, (math.inf, 90, 16, 0), 1800)
 
 
 @dataclass(frozen=True)
@@ -59,7 +44,9 @@ class Space:
     tolerance: float
     is_sketch: bool
     busy_bands: frozenset[int] = frozenset()
-    effort: Effort = _SKETCH
+    thin_bands: frozenset[int] = frozenset()
+    """Those with only a few readings, as on stairs. Small boxes answer there."""
+    effort: Effort = SKETCH
 
     @classmethod
     def around(
@@ -70,14 +57,13 @@ class Space:
         side = _SIDE * scales.length_scale
         counts = np.ceil(np.diff(breaks) / (_BAND * side)).astype(int)
         parts = [np.linspace(breaks[k], breaks[k + 1], n + 1)[:-1] for k, n in enumerate(counts)]
-        origin = evidence.centres[0].copy()
-
+        origin = np.r_[evidence.centres[0, :2], _middle_height(evidence.centres[:, 2], side)]
         edges = np.concatenate([*parts, breaks[-1:]])
         space = cls(model, origin, side, edges, overhang_of(evidence, side), 0.0, is_sketch)
 
         keys = space.keys(evidence.centres)
         cells = groups(keys)
-        effort = _SKETCH if is_sketch else _ROOM if len(cells) <= _ROOM_CELLS else _SITE
+        effort = SKETCH if is_sketch else ROOM if len(cells) <= ROOM_CELLS else SITE
         by_frame = np.einsum("nv,nv->n", evidence.weights, evidence.weights)
         precision = float(np.quantile([by_frame[rows].sum() for rows in cells], 0.9))
         share = min(effort.of_noise / (precision * scales.signal_std**2), effort.of_signal)
@@ -85,8 +71,14 @@ class Space:
         share = 4.0 ** math.floor(math.log(max(share, _LEAST_LEFT_OUT), 4))
         counted = Counter(int(keys[rows[0], 2]) for rows in cells)
         busy = frozenset(k for k, n in counted.items() if n >= min(_BUSY, max(counted.values())))
+        few = _FEW_POINTS // evidence.points.shape[1]
+        busy |= {int(keys[rows[0], 2]) for rows in cells if len(rows) > few}
         return replace(
-            space, tolerance=share * scales.signal_std**2, busy_bands=busy, effort=effort
+            space,
+            tolerance=share * scales.signal_std**2,
+            busy_bands=busy,
+            thin_bands=frozenset(() if is_sketch else counted.keys() - busy),
+            effort=effort,
         )
 
     def keys(self, points: Floats) -> Ints:
@@ -113,21 +105,58 @@ class Space:
         corners = self.origin[:2] + (np.array([[0], [1]]) + key[:2] - TILE / 2) * self.side
         return np.column_stack([corners, self.band(key[2])])
 
-    def local(self, key: Key, points: Floats) -> Floats:
+    def local(self, key: Place, points: Floats) -> Floats:
         """As the box's basis takes them."""
         middle = self.origin[:2] + (np.array(key[:2]) + 0.5 - TILE / 2) * self.side
         return points - np.r_[middle, 0.0]
 
-    def basis(
-        self, band: int, points: Floats, overhang: tuple[float, float] | None = None
-    ) -> Basis:
-        """One that holds at the local points of a box in this band."""
-        if band not in self.busy_bands and len(points) <= _FEW_POINTS:
-            return PointBasis(self.model, points, self.tolerance)
+    def tile_of(self, key: Key) -> Key:
+        height = (sum(self.band(key[2])) / 2 - self.origin[2]) / self.side + TILE / 2
+        return key[0] // TILE, key[1] // TILE, math.floor(height / TILE)
+
+    def reach(self, first: int, second: int) -> float:
+        """The horizontal distance past which the fields in two bands have next to nothing in
+        common. It is 0 for the bands of two floors."""
+        pair = (first, second) if first < second else (second, first)
+        if pair not in self._reaches:
+            spare = np.array([-1.0, 1.0]) * self.overhang[1]
+            here, there = (np.linspace(*(self.band(band) + spare), 5) for band in pair)
+            distances = self.side * _DISTANCES
+            points = np.array([[x, 0.0, z] for x in distances[:-1] for z in there])
+            covariance = self.model.covariance(points, np.outer(here, [0.0, 0.0, 1.0]))
+            largest = np.abs(covariance).reshape(len(distances) - 1, -1).max(axis=1)
+            last = np.flatnonzero(largest > self.tolerance).max(initial=-1)
+            self._reaches[pair] = float(distances[last + 1])
+        return self._reaches[pair]
+
+    @cached_property
+    def _reaches(self) -> dict[tuple[int, int], float]:
+        return {}
+
+    def pays_for_a_box(self, band: int, points: int) -> bool:
+        """Whether a basis for the whole box is quicker than one for so many points in it."""
+        return band in self.busy_bands or points > _FEW_POINTS
+
+    def point_basis(self, points: Floats) -> PointBasis:
+        return PointBasis(self.model, points, self.tolerance)
+
+    def small_basis(self, band: int) -> BoxBasis:
+        reach = SMALL * self.side / 2
+        return box_basis(self.model, reach, *self.band(band), self.tolerance, is_shared=False)
+
+    def box_basis(self, band: int, overhang: tuple[float, float] | None = None) -> BoxBasis:
         sideways, upright = overhang or self.overhang
         low, high = self.band(band)
         reach = self.side / 2 + max(sideways, BLEND * self.side)
-        return box_basis(self.model, reach, low - upright, high + upright, self.tolerance)
+        return box_basis(self.model, reach, low - upright, high + upright, self.tolerance, True)
+
+
+def _middle_height(heights: Floats, side: float) -> float:
+    """Of the first tile: near the first frame's, but with few frames where tiles meet in height."""
+    middles = heights[0] + side * np.array([0.0, 0.25, -0.25, 0.5, -0.5, 0.75, -0.75])
+    sample = heights[:: 1 + len(heights) // 2000]
+    past_face = ((sample - middles[:, None]) / side) % TILE - TILE / 2
+    return float(middles[np.argmin((np.abs(past_face) < 2 * BLEND).sum(axis=1))])
 
 
 def overhang_of(evidence: Evidence, side: float) -> tuple[float, float]:

@@ -96,7 +96,7 @@ def test_new_frames_are_solved_only_nearby_and_match_the_exact_solver(hall):
     observations, evidence, _ = hall
     earlier = SparsePosterior.fit(evidence[:-20], MODEL)
     sparse = earlier.extended(evidence[-20:])
-    assert sparse.changed_boxes(earlier)[:, 0, 1].min() > 30
+    assert sparse.updates.since(earlier.updates)[:, 0, 1].min() > 30
     assert_faithful(sparse, evidence, points_near(observations, 1500))
     np.testing.assert_array_equal(sparse.evidence().targets, evidence.targets)
 

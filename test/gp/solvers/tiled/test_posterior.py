@@ -34,18 +34,38 @@ def assert_faithful(sparse, exact, points):
     np.testing.assert_allclose(np.sqrt(ratios), 1, rtol=0.05)
 
 
+def in_tiles(evidence, model=MODEL):
+    """As a large site is solved, though this one is small enough to compare."""
+    posterior = model.sparse_posterior(evidence)
+    posterior.tiling._whole = None
+    return posterior
+
+
+def windows_of(posterior):
+    return {w for by_band in posterior.tiling._windows.values() for w in by_band.values() if w}
+
+
 @pytest.fixture(scope="module")
 def hall():
     observations = observations_along(paths.lawnmower(1.5, 11.0, 0.5, 220))
     observations.values[::3, 3:6] = np.nan
     evidence = evidence_of(observations)
-    return evidence, MODEL.sparse_posterior(evidence), ExactPosterior(evidence, MODEL)
+    return evidence, in_tiles(evidence), ExactPosterior(evidence, MODEL)
 
 
 def test_many_windows_agree_with_the_exact_solver(hall):
     evidence, sparse, exact = hall
     assert_faithful(sparse, exact, near(evidence))
-    assert len([window for window in sparse._windows.values() if window]) > 3
+    assert len(windows_of(sparse)) > 3
+
+
+def test_a_room_is_one_window_because_one_precise_sensor_informs_the_field_from_afar():
+    model = replace(MODEL, noise_std=0.03)
+    path = paths.lawnmower(8.0, 8.0, 1.0, 600)
+    evidence = evidence_of(observations_along(path, ONE_SENSOR, pose_std=1e-4), model)
+    sparse = model.sparse_posterior(evidence)
+    assert_faithful(sparse, ExactPosterior(evidence, model), near(evidence, 40))
+    assert len(windows_of(sparse)) == 1
 
 
 def test_no_seam_shows_and_the_gradient_is_the_means(hall):
@@ -61,11 +81,11 @@ def test_no_seam_shows_and_the_gradient_is_the_means(hall):
 
 def test_new_frames_are_solved_only_nearby_and_match_the_exact_solver(hall):
     evidence, _, exact = hall
-    earlier = MODEL.sparse_posterior(evidence[:-12])
+    earlier = in_tiles(evidence[:-12])
     earlier.slopes(evidence.centres)
     sparse = earlier.extended(evidence[-12:])
-    assert sparse.changed_boxes(earlier)[:, 0, 1].min() > 8
-    assert sparse._windows[0, 0, 0] is earlier._windows[0, 0, 0]
+    assert sparse.updates.since(earlier.updates)[:, 0, 1].min() > 8
+    assert sparse.tiling._windows[0, 0, 0] == earlier.tiling._windows[0, 0, 0] != {}
     assert_faithful(sparse, exact, near(evidence))
     np.testing.assert_array_equal(sparse.evidence().targets, evidence.targets)
 
@@ -74,7 +94,7 @@ def test_far_from_the_readings_and_at_utm_coordinates_nothing_is_lost(hall):
     evidence, sparse, _ = hall
     shift, points = np.array([5e5, 5.7e6, 0.0]), near(evidence[:40], 20)
     moved = replace(evidence, centres=evidence.centres + shift, points=evidence.points + shift)
-    far = MODEL.sparse_posterior(moved)
+    far = in_tiles(moved)
     np.testing.assert_allclose(far.slopes(points + shift)[0], sparse.slopes(points)[0], atol=1e-3)
     mean, covariance = far.predict(points)
     assert not mean.any() and (covariance == MODEL.prior_covariance(points)).all()
@@ -109,9 +129,29 @@ def test_two_floors_and_their_stairs_agree_with_the_exact_solver():
     shift = np.array([5.0, 2.0, 3.0])
     upper = replace(floor, centres=floor.centres + shift, points=floor.points + shift)
     evidence = Evidence.join([floor, steps, upper])
-    assert_faithful(
-        model.sparse_posterior(evidence), ExactPosterior(evidence, model), near(evidence)
-    )
+    sparse, points = in_tiles(evidence, model), np.vstack([near(evidence), stairs])
+    assert_faithful(sparse, ExactPosterior(evidence, model), points)
+    alone = sparse.predict(stairs[20:21])
+    np.testing.assert_allclose(alone[0][0], sparse.predict(stairs)[0][20], atol=1e-9)
+
+
+def test_a_floors_window_leaves_the_other_floors_out():
+    model = replace(with_kernel(levels=Levels((0.0, 3.0), 0.1)), noise_std=0.5)
+    floor = evidence_of(observations_along(paths.lawnmower(2.0, 2.0, 0.5, 50), ONE_SENSOR), model)
+    rise = np.array([0.0, 0.0, 3.0])
+    upper = replace(floor, centres=floor.centres + rise, points=floor.points + rise)
+    sparse = in_tiles(Evidence.join([floor, upper]), model)
+    sparse.slopes(floor.centres)
+    assert max(c.evidence.centres[:, 2].max() for w in windows_of(sparse) for c in w.cells) < 1
+
+
+def test_a_cell_that_grows_again_and_again_holds_all_its_frames():
+    evidence = evidence_of(observations_along(paths.lawnmower(0.5, 0.5, 0.25, 40)))
+    sparse = MODEL.sparse_posterior(evidence[:16])
+    for start in range(16, 40, 6):
+        sparse = sparse.extended(evidence[start : start + 6])
+        sparse.slopes(evidence.centres[:1])
+    assert_faithful(sparse, ExactPosterior(evidence, MODEL), near(evidence))
 
 
 def test_a_block_integrates_the_field_out_as_the_exact_solver_does():
