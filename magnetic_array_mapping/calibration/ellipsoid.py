@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..common.numerics import STD_PER_MEDIAN
 
 _SUBSETS, _SUBSET_SIZE, _SCORED_POINTS = 120, 12, 600
 _ROUNDS = 12
@@ -67,7 +68,7 @@ def fit_ellipsoid(points: Floats) -> EllipsoidFit | None:
         if ellipsoid is None:
             return None
         distances = ellipsoid.distances(scaled)
-        std = max(1.4826 * _weighted_median(distances, weights), _LEAST_STD)
+        std = max(STD_PER_MEDIAN * _weighted_median(distances, weights), _LEAST_STD)
         trust = np.clip(1 - (distances / (_CUTOFF * std)) ** 2, 0, 1) ** 2  # Tukey's biweight
         before, ellipsoid = ellipsoid, _least_squares(scaled, weights * trust)
         if ellipsoid and np.abs(ellipsoid.shape - before.shape).max() < _SETTLED * std:

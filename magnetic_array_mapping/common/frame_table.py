@@ -8,6 +8,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ..arrays import Ints
+from . import large_arrays
+
 Table = TypeVar("Table", bound="FrameTable")
 
 
@@ -49,18 +52,45 @@ class GrowingTable(Generic[Table]):
 
     def append(self, rows: Table) -> None:
         stop = self._size + len(rows)
-        old, new = self._storage.arrays(), rows.arrays()
-        if stop > len(self._storage) or any(old[k].shape[1:] < new[k].shape[1:] for k in old):
-            grown = {}
-            for name, array in old.items():
-                shape = max(array.shape[1:], new[name].shape[1:])
-                grown[name] = np.zeros((stop + stop // 2, *shape), array.dtype)
-                _write(grown[name], 0, array[: self._size])
-            self._storage, old = type(rows)(**grown), grown
-        for name, array in new.items():
-            _write(old[name], self._size, array)
+        if stop > len(self._storage) or _is_wider(rows, self._storage):
+            self._storage = _with_room(self.view(), rows, stop + stop // 2)
+        _write(self._storage, slice(self._size, stop), rows)
         self._size = stop
 
 
-def _write(target: Any, start: int, rows: Any) -> None:
-    target[(slice(start, start + len(rows)), *map(slice, rows.shape[1:]))] = rows
+class ScatteredTable(Generic[Table]):
+    """Of a known length, and filled in any order."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._storage: Table | None = None
+
+    def write(self, rows: Ints, part: Table) -> None:
+        if self._storage is None or _is_wider(part, self._storage):
+            self._storage = _with_room(self._storage or part[:0], part, self._length)
+        _write(self._storage, rows, part)
+
+    def whole(self) -> Table:
+        assert self._storage is not None
+        return self._storage
+
+
+def _is_wider(new: FrameTable, old: FrameTable) -> bool:
+    pairs = zip(new.arrays().values(), old.arrays().values(), strict=True)
+    return any(a.shape[1:] > b.shape[1:] for a, b in pairs)
+
+
+def _with_room(old: Table, new: Table, length: int) -> Table:
+    """A table that begins with the old rows, and is wide enough for the new ones."""
+    shapes = {name: array.shape[1:] for name, array in new.arrays().items()}
+    grown = type(old)(**{
+        name: large_arrays.zeros((length, *max(array.shape[1:], shapes[name])), array.dtype)
+        for name, array in old.arrays().items()
+    })  # fmt: skip
+    _write(grown, slice(len(old)), old)
+    return grown
+
+
+def _write(target: FrameTable, rows: slice | Ints, part: FrameTable) -> None:
+    for name, array in part.arrays().items():
+        getattr(target, name)[(rows, *map(slice, array.shape[1:]))] = array

@@ -58,8 +58,7 @@ def iterate(
         # Never back to sketches: their small difference from a full solve would count as change.
         is_last = len(changes) + 1 == rule.max_rounds
         is_foreseen = is_sketch and _looks_last(changes, rule.tolerance)
-        # A live map is solved in full only where it is looked at.
-        is_sketch &= solver.earlier is not None or not (is_last or is_foreseen)
+        is_sketch &= solver.is_lazy or not (is_last or is_foreseen)
         posterior = solver.sketch(evidence) if is_sketch else solver.solve(evidence)
         new_mean, new_gradients = solver.slopes_at(posterior, evidence)
         moved = _rms((new_mean - mean)[present])

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
+from ..common.numerics import LOWEST_EXPONENT
 from .evidence import Evidence
 
 LENGTH = 1.0  # metres of travel; about as far as a robot goes between two turns
@@ -48,4 +49,4 @@ class LastingErrors:
 
 def correlation(first: Floats, second: Floats) -> Floats:
     """Between the errors at these distances along the path."""
-    return np.exp(-np.minimum(np.abs(first[:, None] - second) / LENGTH, 80.0))  # no denormals
+    return np.exp(np.maximum(np.abs(first[:, None] - second) / -LENGTH, LOWEST_EXPONENT))

@@ -82,8 +82,9 @@ def least_noise(observations: Observations, typical_gradient: float) -> float:
     """A floor under the learned noise, which only a survey with one sensor needs."""
     if observations.reading_count != len(observations):
         return 0.0
-    roots = observations.pose_roots * observations.reach()[..., None]
-    return _HIDDEN_NOISE * float(np.sqrt(np.median((roots**2).sum(axis=(1, 2))))) * typical_gradient
+    return (
+        _HIDDEN_NOISE * float(np.median(observations.shift_variances())) ** 0.5 * typical_gradient
+    )
 
 
 def correlation_length(observations: Observations) -> float:

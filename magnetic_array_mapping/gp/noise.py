@@ -45,6 +45,14 @@ class Observations(FrameTable):
         radii = np.sqrt(np.einsum("nmk,nmk->nm", self.arms, self.arms).max(axis=1))
         return np.column_stack([np.ones((len(self), 3)), radii, radii, radii])
 
+    def shift_roots(self) -> Floats:
+        """(N, 6, rank) `pose_roots`, in metres that the sensors move."""
+        return self.pose_roots * self.reach()[..., None]
+
+    def shift_variances(self) -> Floats:
+        """(N,) of the sensors' positions, summed over the axes."""
+        return np.asarray((self.shift_roots() ** 2).sum(axis=(1, 2)))
+
 
 def curvature_variance(covariances: Floats) -> Floats:
     """The mean square of the field's second-order term, in units of signal_std^2, for (N, k, k)

@@ -66,22 +66,25 @@ def wrong_axes(
     keyframes: Keyframes, model: VectorModel, solved: Sequence[tuple[Patch, ExactPosterior]]
 ) -> str | None:
     """The likely cause and its fix, or None if the vectors look right."""
-    ways = _ways_to_read(keyframes)
-    mounts = _mounts()
-    misfits = np.array([
-        np.einsum("ki,ij,kj->k", mounts, _misfit_form(keyframes, way, solved), mounts)
-        for way in ways
-    ])  # fmt: skip
+    (given, by_travel, *others), mounts = _ways_to_read(keyframes), _mounts()
+
+    def misfits(way: _Reading) -> Floats:
+        """With each mount. The first is none."""
+        form = _misfit_form(keyframes, way, solved)
+        return np.asarray(np.einsum("ki,ij,kj->k", mounts, form, mounts))
+
     # One fault at a time. Any mount goes with the direction of travel, which may be sideways.
-    causes = [(misfits[0].min(), _mount_advice(mounts[misfits[0].argmin()].reshape(3, 3)))]
-    causes += [(row[0], way.advice) for way, row in zip(ways[2:], misfits[2:], strict=True)]
-    causes += [(misfits[1].min() / _LAST_RESORT, ways[1].advice)]
-    misfit, cause = min(causes)
-    if misfit < _CLEARLY_BETTER * misfits[0, 0]:
+    as_given = misfits(given)
+    misfit, cause = min(
+        (as_given.min(), _mount_advice(mounts[as_given.argmin()].reshape(3, 3))),
+        *((misfits(way)[0], way.advice) for way in others),
+        (misfits(by_travel).min() / _LAST_RESORT, by_travel.advice),
+    )
+    if misfit < _CLEARLY_BETTER * as_given[0]:
         return cause
     across = max(model.noise_std, np.linalg.norm(model.lasting.root, 2) if model.lasting else 0.0)
     if across > _MOST_DIRECTION_NOISE * np.linalg.norm(model.mean):
-        return ways[1].advice
+        return by_travel.advice
     return _mirrored_in_height(model)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +17,16 @@ from ..gp.solvers.choice import Solver, resolve
 from ..gp.validation import Validation, Widening, validate
 from ..limits import MAX_EXTENT
 from ..maps.backing import Backing
-from ..maps.solution import Solution
+from ..maps.solution import Corrections, Solution
 from ..poses.drift_rates import DriftRates
-from ..refinement.placing import Placement
+from ..refinement.placing import Placement, place
 from ..refinement.plan import Plan
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
-from . import loop_step, path_step, reporting, steps
-from .calibration_step import calibrate_and_choose
+from . import loop_step, parts, path_step, reporting, steps
+from .calibration_step import Calibrated, calibrate_and_choose
+from .loop_step import Closed
+from .model_choice import Choice
 from .verdict import Finding, judge
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -36,13 +39,9 @@ def solve(
     _check_extent(keyframes)
     closed = loop_step.close(keyframes, settings, tally)
     plan = _first_plan(closed.keyframes, closed.rates, settings, tally)
-    calibrated, choice = calibrate_and_choose(closed.keyframes, plan, settings)
-    keyframes = calibrated.keyframes
-    closed = replace(closed, keyframes=keyframes)
-    plan = plan.fitted_to(choice.observations, choice.learned)
-    solver = _solver(choice.learned.model, keyframes, settings)
-    placed, corrections = path_step.refine(closed, choice.observations, solver, plan, settings)
-    validation = _validation(placed, settings)
+    solve_field = _solved_in_parts if parts.is_needed(closed.keyframes) else _solved_at_once
+    calibrated, choice, placed, corrections, solver = solve_field(closed, plan, settings)
+    keyframes, validation = calibrated.keyframes, _validation(placed, settings)
     verdict = judge(
         keyframes, corrections, closed.loops, calibrated.calibration, settings, findings
     )
@@ -55,20 +54,54 @@ def solve(
         placed.model,
         solver.name,
         placed.plan,
-        validation.widening,
-        validation.channel_widening,
-        calibrated.at_stamps(corrections),
-        summary | {"verdict": verdict.summary()},
-        closed.loops,
-        calibrated.calibration,
-        None if _is_plain(settings) else Backing.of(keyframes),
+        widening=validation.widening,
+        channel_widening=validation.channel_widening,
+        corrections=calibrated.at_stamps(corrections),
+        summary=summary | {"verdict": verdict.summary()},
+        loops=closed.loops,
+        self_calibration=calibrated.calibration,
+        backing=None if _is_plain(settings) else Backing.of(keyframes),
     )
+
+
+class _Field(NamedTuple):
+    calibrated: Calibrated
+    choice: Choice
+    placed: Placement
+    corrections: Corrections | None
+    solver: Solver
+
+
+def _solved_at_once(closed: Closed, plan: Plan, settings: Settings) -> _Field:
+    calibrated, choice = calibrate_and_choose(closed.keyframes, plan, settings)
+    closed = replace(closed, keyframes=calibrated.keyframes)
+    plan = plan.fitted_to(choice.observations, choice.learned)
+    solver = _solver(choice.learned.model, closed.keyframes, settings)
+    placed, corrections = path_step.refine(closed, choice.observations, solver, plan, settings)
+    return _Field(calibrated, choice, placed, corrections, solver)
+
+
+def _solved_in_parts(closed: Closed, plan: Plan, settings: Settings) -> _Field:
+    """Errors that frames share along the path stay as the loops left them."""
+    site, plan = parts.Parts(closed.keyframes), replace(plan, may_persist=False)
+    calibrated, choice = calibrate_and_choose(site.sample(), plan, settings)
+    plan = plan.fitted_to(choice.observations, choice.learned)
+    solver = _solver(choice.learned.model, closed.keyframes, settings)
+    with announced("Solving a sample of the site"):
+        like = place(choice.observations, solver, plan, settings.iteration, given=settings.kernel)
+    calibrated = site.calibrated(calibrated.calibration)
+    placed = site.placed(calibrated.keyframes, like, settings)
+    corrections = None
+    if placed.estimate or closed.spread:
+        found = steps.corrections_of(calibrated.keyframes, placed)
+        corrections = replace(found, spread=closed.spread)
+    return _Field(calibrated, choice, placed, corrections, solver)
 
 
 def _first_plan(
     keyframes: Keyframes, rates: DriftRates | None, settings: Settings, tally: Tally
 ) -> Plan:
-    spread = steps.height_spread(keyframes)
+    spread = float(keyframes.sensor_heights().std())
     if settings.refine_poses and settings.method == "array_nigp":
         may_persist = settings.pose.errors == "auto"
         return Plan("refined", drift=rates, height_spread=spread, may_persist=may_persist)

@@ -27,7 +27,7 @@ def extend(solution: Solution, last: Keyframes, new: Keyframes, settings: Settin
     """`last` ends with the latest keyframe that is in the solution."""
     assert isinstance(solution.posterior, GrowingPosterior)
     model, plan, corrections = solution.model, solution.plan, solution.corrections
-    plan = replace(plan, height_spread=max(plan.height_spread, steps.height_spread(new)))
+    plan = replace(plan, height_spread=max(plan.height_spread, float(new.sensor_heights().std())))
     if corrections is not None:
         new = replace(new, magnitudes=new.magnitudes - corrections.biases_of(new.present.shape[1]))
         plan = replace(plan, bias_std=0.0)  # they are known by now
@@ -38,7 +38,9 @@ def extend(solution: Solution, last: Keyframes, new: Keyframes, settings: Settin
     solver = Solver(model, solution.solver).extending(solution.posterior, new.positions)
     rounds = _REFINING_ROUNDS if plan.treatment == "refined" else _ROUNDS
     rule = replace(settings.iteration, max_rounds=min(rounds, settings.iteration.max_rounds))
-    placed = place(observations, solver, plan, rule, steps.drift_along(new, plan, _TRAVEL_BEFORE))
+    if (drift := steps.drift_along(new, plan)) is not None:  # new frames have closed no loop yet
+        drift = replace(drift, travel_before=_TRAVEL_BEFORE, closed_to=None)
+    placed = place(observations, solver, plan, rule, drift)
 
     if corrections is not None and (found := steps.corrections_of(new, placed)) is not None:
         corrections = corrections.extended(found)

@@ -122,7 +122,6 @@ def _better(keyframes: Keyframes, magnitude: Choice, vector: Choice) -> Choice:
 def _blurred(choice: Choice) -> Evidence:
     """With the pose errors' typical effect as noise, since no gradients are known yet."""
     observations, model = choice.observations, choice.learned.model
-    shifts = (observations.pose_roots * observations.reach()[..., None]) ** 2
     gradient = model.hyperparameters.signal_std / model.hyperparameters.length_scale
-    extra = shifts.sum(axis=(1, 2))[:, None] * gradient**2 + choice.learned.bias_std**2
+    extra = observations.shift_variances()[:, None] * gradient**2 + choice.learned.bias_std**2
     return linearise(observations, None, "array_nigp", model, extra)

@@ -23,11 +23,6 @@ from ..survey.readings import turned
 _MOST_HEIGHT_ERROR = 2.0  # spreads of the heights
 
 
-def height_spread(keyframes: Keyframes) -> float:
-    arms = turned(keyframes.offsets, keyframes.quaternions)
-    return float((keyframes.positions[:, 2:] + arms[..., 2])[keyframes.present].std())
-
-
 def observe(
     keyframes: Keyframes,
     model: FieldModel | type[FieldModel],
@@ -62,12 +57,11 @@ def learn(
     return learned, observations
 
 
-def drift_along(keyframes: Keyframes, plan: Plan, travel_before: float = 0.0) -> Drift | None:
+def drift_along(keyframes: Keyframes, plan: Plan) -> Drift | None:
     if plan.drift is None:
         return None
     rates = plan.drift
-    closed_to = None if travel_before else rates.closed_to  # new frames have closed no loop yet
-    return Drift(rates.position, rates.heading, keyframes.starts, travel_before, closed_to)
+    return Drift(rates.position, rates.heading, keyframes.starts, closed_to=rates.closed_to)
 
 
 def corrections_of(keyframes: Keyframes, placed: Placement) -> Corrections:

@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Floats
 from ..gp.model import FieldModel
 from ..survey.keyframes import Keyframes
-from ..survey.readings import turned
 
 # Length scales past the surveyed heights, towards the steel, at which nothing is known. The field
 # grows there, and single pieces of steel take the place of the model's even spread.
@@ -27,9 +26,7 @@ class Backing:
 
     @classmethod
     def of(cls, keyframes: Keyframes) -> Backing:
-        arms = turned(keyframes.offsets, keyframes.quaternions)
-        heights = (keyframes.positions[:, 2:] + arms[..., 2])[keyframes.present]
-        values = keyframes.magnitudes[keyframes.present]
+        heights, values = keyframes.sensor_heights(), keyframes.magnitudes[keyframes.present]
         return cls(*map(float, (values.min(), values.max(), heights.min(), heights.max())))
 
     def joined(self, other: Backing) -> Backing:

@@ -168,12 +168,13 @@ class FieldMap:
         found = None if self._solution is None else self._solution.self_calibration
         return found.errors if found else SteadyErrors.none(self.used.shape[1], 1, 1)
 
-    def sensor_positions(self) -> Floats:
-        """(n, 3) of the readings in use."""
+    def sensor_positions(self, most: int | None = None) -> Floats:
+        """(n, 3) of the readings in use, or of about `most` from all along the path."""
         keyframes, errors = self._in_use, self.steady_errors
-        path, offsets = errors.where_read(self.path), errors.offsets(keyframes.offsets)
+        rows = slice(None, None, 1 + keyframes.present.size // most if most else 1)
+        path, offsets = errors.where_read(self.path)[rows], errors.offsets(keyframes.offsets[rows])
         points = path.positions[:, None] + turned(offsets, path.quaternions)
-        return points[keyframes.present]
+        return points[keyframes.present[rows]]
 
     @property
     def bounds(self) -> Floats:
@@ -187,8 +188,7 @@ class FieldMap:
         sample, used = self.keyframes[rows], self.used[rows]
         if not used.any():
             sample, used = self.keyframes, self.used
-        heights = sample.positions[:, 2:] + turned(sample.offsets, sample.quaternions)[..., 2]
-        heights = np.sort(heights[used])
+        heights = np.sort(replace(sample, present=used).sensor_heights())
         stops = np.searchsorted(heights, heights + 0.5, side="right")
         start = int(np.argmax(stops - np.arange(len(heights))))
         return float(heights[(start + stops[start] - 1) // 2])

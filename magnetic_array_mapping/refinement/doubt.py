@@ -43,8 +43,7 @@ class Doubt:
             self._noise += float(model.lasting.stand_in(observations.values.shape[1]).mean())
         self._loneliness = _loneliness(observations, context, scales.length_scale)
         self._misfits = np.zeros(len(observations))
-        errors = observations.pose_roots * observations.reach()[..., None] / scales.length_scale
-        blur = np.minimum((errors**2).sum(axis=(1, 2)), 1.0)
+        blur = np.minimum(observations.shift_variances() / scales.length_scale**2, 1.0)
         if drift:
             blur += _DRIFT_BLUR * drift.squared_error(observations.centres) / scales.length_scale**2
         self.blur = self._signal * blur + bias_std**2

@@ -77,5 +77,5 @@ def second_order_variance(observations: Observations, scales: Hyperparameters) -
 
 
 def _in_length_scales(observations: Observations, scales: Hyperparameters) -> Floats:
-    roots = observations.pose_roots * observations.reach()[..., None] / scales.length_scale
+    roots = observations.shift_roots() / scales.length_scale
     return roots @ roots.transpose(0, 2, 1)

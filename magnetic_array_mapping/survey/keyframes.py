@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
 from ..arrays import Bools, Floats, Ints
 from ..common.frame_table import FrameTable
@@ -48,6 +49,12 @@ class Keyframes(Trajectory):
     @property
     def has_vectors(self) -> bool:
         return bool(self.vectors[self.present].any(axis=1).all())
+
+    def sensor_heights(self) -> Floats:
+        """Of the readings that are present."""
+        upward = Rotation.from_quat(np.array(self.quaternions)).as_matrix()[:, 2]
+        heights = self.positions[:, 2:] + np.einsum("nmk,nk->nm", self.offsets, upward)
+        return np.asarray(heights[self.present])
 
     def in_use(self, used: Bools) -> Keyframes:
         """The keyframes that have a reading in use, with only those readings present."""

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...survey.floors import HALF_THICKNESS, HAND_REACH, floors_in
 
-_THICKEST = 2.2  # metres: what a hand can reach between one floor and its ceiling
-_HALF_THICKNESS = 0.3  # metres: a carried sensor bobs by less, in a building of several floors
 _STRAY = 0.002  # of the readings at each end, such as those of a robot that was lifted
 _LEAST_SHARE = 0.01  # of the readings, for a floor
 _SAMPLE = 20_000
@@ -29,9 +28,9 @@ class Levels:
     def of(cls, heights: Floats) -> Levels:
         heights = np.sort(heights[:: 1 + len(heights) // _SAMPLE])
         low, high = np.quantile(heights, [_STRAY, 1 - _STRAY])
-        floors = _floors(heights) if high - low > _THICKEST else []
-        if floors:
-            return cls(tuple(sorted(floors)), _HALF_THICKNESS)
+        is_tall = high - low > 2 * HAND_REACH
+        if is_tall and (floors := floors_in(heights, HAND_REACH + HALF_THICKNESS, _LEAST_SHARE)):
+            return cls(tuple(sorted(floors)), HALF_THICKNESS)
         return cls((float(low + high) / 2,), float(high - low) / 2)
 
     def nearest(self, heights: Floats) -> tuple[Ints, Floats]:
@@ -48,19 +47,3 @@ class Levels:
             room = float(np.diff(self.middles).min()) / 2 - self.half_thickness
             clearance = min(clearance, room / _FADE[1])
         return self.half_thickness + clearance * _FADE
-
-
-def _floors(heights: Floats) -> list[float]:
-    """Stairs and lifts spread their readings evenly, where a floor gathers those around it."""
-
-    def within(reach: float) -> Ints:
-        return np.searchsorted(heights, heights + reach) - np.searchsorted(heights, heights - reach)
-
-    on_level = within(_HALF_THICKNESS)
-    is_floor = on_level >= np.maximum(_LEAST_SHARE * len(heights), 0.5 * within(_THICKEST / 2))
-    floors: list[float] = []
-    while is_floor.any():
-        busiest = heights[np.argmax(on_level * is_floor)]
-        floors.append(float(np.median(heights[np.abs(heights - busiest) <= _HALF_THICKNESS])))
-        is_floor &= np.abs(heights - floors[-1]) >= _THICKEST / 2 + _HALF_THICKNESS
-    return floors

@@ -15,9 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ...common.numerics import LOWEST_EXPONENT
 
-# Smaller terms cannot change a sum, and as denormal numbers they slow BLAS a hundredfold.
-_LOWEST_EXPONENT = -80.0
 # A layer's gradient variance along one horizontal axis, in its variance / depth^2.
 _LAYER_SHARPNESS = 2.5
 _BUMP_SHARPNESS = 5 / 3  # the same for bumps, with their length for the depth
@@ -108,7 +107,7 @@ class Bumps:
         exponent = -0.5 * (pairs.squared * across + rise * rise * upright)
         parts = np.empty((5, *exponent.shape))
         flat, radial, up, down, vertical = parts
-        potential = np.exp(np.maximum(exponent, _LOWEST_EXPONENT))
+        potential = np.exp(np.maximum(exponent, LOWEST_EXPONENT))
         potential *= self.std**2 * self.length**4 * across
         np.multiply(potential, across, out=flat)
         np.multiply(flat, -across, out=radial)

@@ -120,7 +120,7 @@ class VectorPatch:
 
         # Between frames the kernel is averaged over their pose errors, and within one it is not.
         is_same_frame = frames[:, None] == frames
-        variances = ((roots * observations[frames].reach()[..., None]) ** 2).sum(axis=(1, 2)) / 2
+        variances = observations[frames].shift_variances() / 2
         blur = (variances[:, None] + variances) * ~is_same_frame
         blur += np.abs(along[:, 1, None] - along[:, 1])
         self._pairs = Pairs(self._x**2 + self._y**2, heights[:, None], heights[None], blur)

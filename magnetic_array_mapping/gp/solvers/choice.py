@@ -31,11 +31,12 @@ class Solver:
     """The map that the evidence extends."""
     context: Evidence | None = None
     """That map's evidence near the new frames. It informs a sketch, and does not move."""
+    is_lazy: bool = False
+    """All rounds use sketches, and the map is solved in full only where it is asked."""
 
     def extending(self, earlier: GrowingPosterior, places: Floats) -> Solver:
-        return replace(
-            self, earlier=earlier, context=earlier.evidence_near(places, _CONTEXT_FRAMES)
-        )
+        context = earlier.evidence_near(places, _CONTEXT_FRAMES)
+        return replace(self, earlier=earlier, context=context, is_lazy=True)
 
     def solve(self, evidence: Evidence) -> Posterior:
         if self.earlier is not None:

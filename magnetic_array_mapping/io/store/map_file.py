@@ -17,10 +17,11 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ... import __version__
+from ...common import large_arrays
 from ...common.atomic import atomic_write
 from ...common.progress import announced
 from ...errors import MappingError
-from ...limits import MAX_MAP_BYTES
+from ...limits import MAX_MAP_BYTES, MAX_PACKED_MAP_BYTES
 from ...maps.field_map import FieldMap
 from . import map_state
 from .answers_file import open_answers, stamp_of, write_answers
@@ -31,7 +32,7 @@ FORMAT, VERSION = "magnetic_array_mapping", 2
 _HEADER_NAME = "header.json"
 _MAX_HEADER_BYTES = 16 * 2**20
 _NUMBER_KINDS = "biuf"
-_LEAST_MAPPED_BYTES = 2**16
+_CHUNK_BYTES, _LEAST_MAPPED_BYTES = 2**18, 2**16
 _ZIP_ENTRY = struct.Struct("<26xHH")  # ends with the lengths of the name and the extras that follow
 
 
@@ -47,7 +48,7 @@ def write_map(field_map: FieldMap, file: Path) -> None:
     size = sum(array.nbytes for array in arrays.values())
     header = {"format": FORMAT, "version": VERSION, "writer": __version__}
     text = json.dumps({**header, "arrays": list(arrays), "map": state})
-    _check_size(file, size + len(text) + 1024 * len(arrays))  # each array has a short header
+    _check_size(file, size + len(text) + 1024 * len(arrays), MAX_MAP_BYTES)  # arrays have headers
     # Not compressed: floats barely shrink, and deflating takes ten times as long as writing.
     with atomic_write(file) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER_NAME), text)
@@ -88,7 +89,9 @@ def _existing(directory: str | os.PathLike[str]) -> Path:
 def _read_map(file: Path, answers: ArrayFile | None, is_lazy: bool = False) -> FieldMap:
     try:
         with zipfile.ZipFile(file) as archive:
-            _check_size(file, sum(member.file_size for member in archive.infolist()))
+            size = sum(member.file_size for member in archive.infolist())
+            is_packed = size > file.stat().st_size
+            _check_size(file, size, MAX_PACKED_MAP_BYTES if is_packed else MAX_MAP_BYTES)
             header = _read_header(archive, file)
             read = _mapped_array if is_lazy else _read_array
             arrays = {name: read(archive, f"{name}.npy") for name in header["arrays"]}
@@ -109,11 +112,11 @@ def map_file(path: str | os.PathLike[str]) -> Path:
     return given if given.is_file() else given / MAP_NAME
 
 
-def _check_size(file: Path, size: int) -> None:
-    if size > MAX_MAP_BYTES:
+def _check_size(file: Path, size: int, limit: int) -> None:
+    if size > limit:
         raise MappingError(
             f"The map {file} takes {size / 2**30:.1f} GiB, and the limit is "
-            f"{MAX_MAP_BYTES / 2**30:g} GiB. Raise keyframe.distance, or map the site in parts."
+            f"{limit / 2**30:g} GiB. Raise keyframe.distance, or map the site in parts."
         )
 
 
@@ -137,15 +140,19 @@ def _read_header(archive: zipfile.ZipFile, file: Path) -> dict[str, Any]:
 def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
     with archive.open(name) as member:
         npy.read_magic(member)
-        shape, _, dtype = npy.read_array_header_1_0(member)
+        shape, is_fortran, dtype = npy.read_array_header_1_0(member)
         if dtype.kind not in _NUMBER_KINDS:
             raise ValueError(f"{name} does not hold numbers")
         # Checked before any memory is taken. It also means that the last byte is read, which is
         # when zipfile compares the checksum.
         if member.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size:
             raise ValueError(f"the size of {name} does not fit its shape")
-        member.seek(0)
-        return npy.read_array(member, allow_pickle=False)
+        array = large_arrays.zeros(shape[::-1] if is_fortran else shape, dtype)
+        as_bytes = array.reshape(-1).view(np.uint8)
+        for start in range(0, len(as_bytes), _CHUNK_BYTES):
+            part = as_bytes[start : start + _CHUNK_BYTES]
+            part[:] = np.frombuffer(member.read(len(part)), np.uint8)
+        return array.T if is_fortran else array
 
 
 def _mapped_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...arrays import Bools, Floats, Ints
+from ...common.numerics import STD_PER_MEDIAN
 from ...poses.travel import travel_along
 from ...survey.keyframes import Keyframes
 from ...survey.readings import turned
@@ -19,7 +20,6 @@ _SLOPE_SPAN = 0.15  # metres: short for a field, and long enough to rise above t
 _SPREAD_SPAN = 2.5  # metres, over which the field changes about as much as it ever does
 _LONGEST_STEP = 5.0  # usual steps; a longer one is a gap in the recording
 _LENGTHS = (0.15, 2.0)  # metres, between which the length scales of buildings lie
-_PER_MEDIAN = 1.4826  # standard deviations, for the median size of a normal variable
 
 
 @dataclass(frozen=True)
@@ -100,4 +100,4 @@ def _spread_out(keyframes: Keyframes) -> Ints:
 def _robust_std(values: Floats) -> float:
     """About zero."""
     values = values[np.isfinite(values)]
-    return _PER_MEDIAN * float(np.median(np.abs(values))) if len(values) else 0.0
+    return STD_PER_MEDIAN * float(np.median(np.abs(values))) if len(values) else 0.0

@@ -57,7 +57,7 @@ def patch_equations(
 
     # Each patch has a mean of its own, so that slow changes across a site pass for nothing.
     mean = np.tile(np.eye(c), (count, 1))
-    shifts = _pose_variances(observations)
+    shifts = observations.shift_variances()
     blur = shifts[:, None] * (scales.signal_std / scales.length_scale) ** 2
     root = _without(root_with(None, blur + learned.bias_std**2), mean)
     # Algorithm 1. With rough gradients, large pose errors would pass for a mount to one side.
@@ -101,9 +101,3 @@ def _allowing(root: Floats, columns: Floats) -> Floats:
     """The same, for amounts with a standard normal prior."""
     directions, sizes, _ = np.linalg.svd(root @ columns, full_matrices=False)
     return np.asarray(root - directions * (1 - (1 + sizes**2) ** -0.5) @ (directions.T @ root))
-
-
-def _pose_variances(observations: Observations) -> Floats:
-    """(N,) of the sensors' positions."""
-    shifts = observations.pose_roots * observations.reach()[..., None]
-    return np.asarray((shifts**2).sum(axis=(1, 2)))

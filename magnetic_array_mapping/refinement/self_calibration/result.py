@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from .errors import SteadyErrors
 
 
@@ -28,6 +28,19 @@ class SelfCalibration:
             stds[name] = np.full_like(getattr(errors, name), np.nan)
             stds[name][: len(known)] = known
         return replace(self, errors=errors, stds=stds)
+
+    def renumbered(self, numbers: Ints, recordings: int) -> SelfCalibration:
+        """It was found from the recordings with these numbers, and says nothing of the rest."""
+
+        def spread_out(by_name: dict[str, Floats], unknown: float) -> dict[str, Floats]:
+            wider = {}
+            for name in by_name.keys() & {"levels", "recording_biases"}:
+                wider[name] = np.full((recordings, by_name[name].shape[1]), unknown)
+                wider[name][numbers] = by_name[name]
+            return by_name | wider
+
+        errors = SteadyErrors(**spread_out(self.errors.by_name(), 0.0))
+        return replace(self, errors=errors, stds=spread_out(self.stds, np.nan))
 
     def to_header(self) -> dict[str, Any]:
         """In types that JSON can hold. The report shows the same."""

@@ -10,7 +10,6 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ...maps.grid import HIGHEST, LOWEST, Grid
-from .markers import no_markers
 
 _STEPS = 32
 _TICKS = 5
@@ -49,7 +48,3 @@ def legend_message(header: Header, grid: Grid) -> MarkerArray:
             label.text, label.scale.z = text, float(text_size)
             markers.append(label)
     return MarkerArray(markers=markers)
-
-
-def empty_legend(header: Header) -> MarkerArray:
-    return no_markers(header)

@@ -101,7 +101,7 @@ def _field_cloud(header: Header, grid: Grid) -> PointCloud2:
 
 
 def _sensor_cloud(header: Header, field_map: FieldMap) -> PointCloud2:
-    points = field_map.sensor_positions()
+    points = field_map.sensor_positions(2 * MOST_SENSOR_POINTS)
     if len(points) > MOST_SENSOR_POINTS:
         points = points[np.linspace(0, len(points) - 1, MOST_SENSOR_POINTS).astype(int)]
     return cloud_message(header, points)

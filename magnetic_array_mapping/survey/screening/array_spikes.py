@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Bools, Floats
-from .bars import HIGH_BAR, LOW_BAR, MIDDLE_BAR, MOST_PASSES, NEIGHBOURS, STD_PER_MEDIAN, are_common
+from ...common.numerics import STD_PER_MEDIAN
+from .bars import HIGH_BAR, LOW_BAR, MIDDLE_BAR, MOST_PASSES, NEIGHBOURS, are_common
 
 _LEAST_SENSORS = 6  # to compare them with each other
 _SPIKY_CAUTION = 0.5  # two spikes also make a whole frame fit badly, so that excuses less

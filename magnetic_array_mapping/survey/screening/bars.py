@@ -7,7 +7,6 @@ import numpy as np
 from ...arrays import Bools
 
 NEIGHBOURS = 10  # on each side, that tell how rough the field is
-STD_PER_MEDIAN = 1.4826  # of the sizes of Gaussian errors
 MOST_PASSES = 5
 # In standard deviations. Noise reaches the low bar now and then, so that bar holds only once more
 # readings pass the middle one than noise and corners explain. Clean data then lose nothing.

@@ -9,9 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view as windows
 from scipy.spatial.transform import Rotation
 
 from ...arrays import Bools, Floats, Ints
+from ...common.numerics import STD_PER_MEDIAN
 from ..keyframes import Keyframes
 from .array_spikes import across_array, smooth_shapes, within_frames
-from .bars import LOW_BAR, MIDDLE_BAR, MOST_PASSES, NEIGHBOURS, STD_PER_MEDIAN, are_common
+from .bars import LOW_BAR, MIDDLE_BAR, MOST_PASSES, NEIGHBOURS, are_common
 
 _LONGEST_BURST, _BURST_JUMP = 50, 20.0  # keyframes, and typical changes between two
 _CORNER = 0.3  # radians of turning within two keyframes

@@ -11,8 +11,8 @@ from magnetic_array_mapping.gp.models.vector import VectorModel
 from magnetic_array_mapping.gp.models.vector_kernel import VectorKernel
 from magnetic_array_mapping.gp.models.vector_learning import VectorPatch
 from magnetic_array_mapping.gp.noise import Observations, covariance_roots
-from magnetic_array_mapping.settings import KernelSettings
 from magnetic_array_mapping.poses.travel import travel_along
+from magnetic_array_mapping.settings import KernelSettings
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.fields import EARTH_FIELD, DipoleField
 

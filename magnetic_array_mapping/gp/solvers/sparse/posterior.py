@@ -35,6 +35,7 @@ class SparsePosterior:
         self.space, self.cells, self._frame_count = space, cells, frame_count
         self._regions, self._factors = regions, factors
         self.updates = Updates()
+        self._whole: Evidence | None = None  # all evidence, if it came at once
 
     @classmethod
     def fit(cls, evidence: Evidence, model: FieldModel, is_sketch: bool = False) -> SparsePosterior:
@@ -44,7 +45,9 @@ class SparsePosterior:
         every = list(cells.values())
         jobs = Planner(every, halo_for(every)).jobs(EVERYWHERE)
         unsolved = cls(space, cells, len(evidence), Regions.empty(), RecentFactors())
-        return unsolved._handed_over(EVERYWHERE, jobs)
+        posterior = unsolved._handed_over(EVERYWHERE, jobs)
+        posterior._whole = evidence
+        return posterior
 
     def extended(self, evidence: Evidence) -> SparsePosterior:
         """With more frames, solved again within a margin of them.
@@ -80,7 +83,8 @@ class SparsePosterior:
         return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
     def evidence(self) -> Evidence:
-        return Evidence.gathered([(cell.frames, cell.evidence) for cell in self.cells.values()])
+        cells = self.cells.values()
+        return self._whole or Evidence.gathered([(cell.frames, cell.evidence) for cell in cells])
 
     def boxes(self) -> Floats:
         corners = [corner for cell in self.cells.values() for corner in (cell.low, cell.high)]

@@ -44,7 +44,9 @@ class Cell:
 
     space: Space
     key: Key
-    evidence: Evidence
+    _source: Evidence
+    _rows: Ints
+    """Of the source, which may lie on disk and is read only when needed."""
     frames: Ints
     travel: Floats
     overhang: tuple[float, float]
@@ -54,10 +56,19 @@ class Cell:
     """For a cell that grows: how many of its frames have been summed, and their Gram matrix."""
 
     @property
+    def evidence(self) -> Evidence:
+        return self._source[self._rows]
+
+    @property
+    def width(self) -> int:
+        """Numbers in a frame."""
+        return int(self._source.weights.shape[1])
+
+    @property
     def basis(self) -> Basis:
         if self._basis is None:
             space, band = self.space, self.key[2]
-            is_box = space.pays_for_a_box(band, self.evidence.points.size // 3)
+            is_box = space.pays_for_a_box(band, len(self.frames) * self._source.points.shape[1])
             self._basis = (
                 space.box_basis(band, self.overhang) if is_box else space.point_basis(self.points())
             )
@@ -70,14 +81,15 @@ class Cell:
     @cached_property
     def bounds(self) -> Floats:
         """(2, 3) the lowest and highest corner of the readings."""
-        by_axis = np.ascontiguousarray(self.evidence.points.reshape(-1, 3).T)
+        by_axis = np.ascontiguousarray(self._source.points[self._rows].reshape(-1, 3).T)
         return np.array([by_axis.min(axis=1), by_axis.max(axis=1)])
 
     def joined(self, later: Cell) -> Cell:
         evidence = Evidence.join([self.evidence, later.evidence])
         frames, travel = np.r_[self.frames, later.frames], np.r_[self.travel, later.travel]
         sideways, upright = map(max, self.overhang, later.overhang)
-        cell = Cell(self.space, self.key, evidence, frames, travel, (sideways, upright))
+        rows = np.arange(len(frames))
+        cell = Cell(self.space, self.key, evidence, rows, frames, travel, (sideways, upright))
         cell._first_frames = 0, 0.0
         keeps_basis = self._basis and self._basis.is_shared and cell.overhang == self.overhang
         if keeps_basis and self._first_frames:
@@ -86,7 +98,7 @@ class Cell:
 
     def points(self) -> Floats:
         """As the basis takes them."""
-        return self.space.local(self.key, self.evidence.points.reshape(-1, 3))
+        return self.space.local(self.key, self._source.points[self._rows].reshape(-1, 3))
 
     def summary(self) -> Summary:
         if self._summary is None:
@@ -115,10 +127,10 @@ class Cell:
                 rows[..., size + 1 :] = more
             yield part.whitened(rows.reshape(*part.targets.shape, width))
 
-    def _gram(self) -> Floats:
+    def _gram(self, evidence: Evidence) -> Floats:
         """The products of the features and the targets with each other."""
         summed, gram = self._first_frames or (0, 0.0)
-        for part in self._whitened(self.evidence[summed:]):
+        for part in self._whitened(evidence[summed:]):
             rows = part.reshape(-1, part.shape[2])
             gram = gram + rows.T @ rows
         if self._first_frames:
@@ -139,7 +151,7 @@ class Cell:
             known, axes = np.linalg.eigh(rows[:, :-1] @ rows[:, :-1].T)
             design, values = axes.T @ rows[:, :-1], axes.T @ rows[:, -1]
         else:
-            known, design, values = _directions(self._gram())
+            known, design, values = _directions(self._gram(evidence))
         design, end_design = np.split(design, [len(basis)], axis=1)
         effect = design**2 @ basis.strengths / self.space.model.hyperparameters.signal_std**2
         kept = np.flatnonzero((known > _WEAK) | (effect > self.space.effort.least_effect))[::-1]
@@ -170,7 +182,7 @@ def cells_of(
 ) -> list[Cell]:
     keys = space.keys(evidence.centres)
     return [
-        Cell(space, (x, y, band), evidence[rows], first_frame + rows, travel[rows], overhang)
+        Cell(space, (x, y, band), evidence, rows, first_frame + rows, travel[rows], overhang)
         for rows in groups(keys)
         for x, y, band in [keys[rows[0]].tolist()]
     ]

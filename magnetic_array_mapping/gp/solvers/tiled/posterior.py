@@ -36,7 +36,11 @@ class _PathEnd:
 
 
 class TiledPosterior(Blended):
-    def __init__(self, tiling: Tiling, end: _PathEnd, updates: Updates) -> None:
+    def __init__(
+        self, tiling: Tiling, end: _PathEnd, updates: Updates, whole: Evidence | None = None
+    ) -> None:
+        """`whole` is all evidence, if it came at once."""
+        self._whole = whole
         self.tiling, self.space, self._end, self.updates = tiling, tiling.space, end, updates
 
     @classmethod
@@ -46,7 +50,8 @@ class TiledPosterior(Blended):
         space = Space.around(evidence, model, breaks, is_sketch)
         travel = travel_along(evidence.centres)
         tiling = Tiling.of(space, cells_of(space, evidence, 0, travel, space.overhang))
-        return cls(tiling, _PathEnd(len(evidence), travel[-1], evidence.centres[-1]), Updates())
+        end = _PathEnd(len(evidence), travel[-1], evidence.centres[-1])
+        return cls(tiling, end, Updates(), evidence)
 
     def extended(self, evidence: Evidence) -> TiledPosterior:
         space, end = self.space, self._end
@@ -74,14 +79,14 @@ class TiledPosterior(Blended):
             cell.evidence
             for x, y in places.tolist()
             for cell in self.tiling.column(x, y)
-            if low <= cell.evidence.centres[0, 2] <= high
+            if low <= cell.bounds[1, 2] and cell.bounds[0, 2] <= high
         ]
         stride = 1 + sum(map(len, near)) // most
         return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
     def evidence(self) -> Evidence:
         cells = self.tiling.cells
-        return Evidence.gathered([(cell.frames, cell.evidence) for cell in cells])
+        return self._whole or Evidence.gathered([(cell.frames, cell.evidence) for cell in cells])
 
     def boxes(self) -> Floats:
         return np.array([cell.bounds for cell in self.tiling.cells])
@@ -116,7 +121,7 @@ class TiledPosterior(Blended):
 
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
         cells, space = self.tiling.cells, self.space
-        shape = (self._end.frame_count, max(cell.evidence.weights.shape[1] for cell in cells))
+        shape = (self._end.frame_count, max(cell.width for cell in cells))
         mean, gradient = np.zeros(shape), np.zeros((*shape, 3))
         by_window: dict[Window | None, list[Cell]] = defaultdict(list)
         summarise(cells)
@@ -127,7 +132,7 @@ class TiledPosterior(Blended):
             # A picture will ask for the variance, and the window's factor is at hand only now.
             with_variance = not space.is_sketch and cell.basis.is_shared
             own = window.field(cell.key, cell.basis, with_variance).slopes(cell.points())
-            frames, width = cell.evidence.weights.shape
+            frames, width = len(cell.frames), cell.width
             mean[cell.frames, :width] = own[0].reshape(frames, width)
             gradient[cell.frames, :width] = own[1].reshape(frames, width, 3)
 

@@ -120,7 +120,7 @@ class Space:
         pair = (first, second) if first < second else (second, first)
         if pair not in self._reaches:
             spare = np.array([-1.0, 1.0]) * self.overhang[1]
-            here, there = (np.linspace(*(self.band(band) + spare), 5) for band in pair)
+            here, there = (np.interp(range(5), [0, 4], self.band(band) + spare) for band in pair)
             distances = self.side * _DISTANCES
             points = np.array([[x, 0.0, z] for x in distances[:-1] for z in there])
             covariance = self.model.covariance(points, np.outer(here, [0.0, 0.0, 1.0]))

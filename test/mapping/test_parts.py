@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
+from magnetic_array_mapping.common import large_arrays
+from magnetic_array_mapping.mapping import parts
+from magnetic_array_mapping.simulation import paths
+
+from ..vector_surveys import FIELD, SETTINGS, mapper_of, part, survey
+
+PATH = paths.lawnmower(2.1, 10.0, 0.5, 600)
+POINTS = np.random.default_rng(0).uniform([0, 0, 0], [2.1, 10.0, 0], (300, 3))
+
+
+@pytest.fixture
+def in_parts(monkeypatch):
+    """Call it, and this survey counts as huge. It gives the frames of each solve."""
+    sizes, place = [], parts.place
+
+    def shrink():
+        monkeypatch.setattr(parts, "MOST_AT_ONCE", 1500)
+        monkeypatch.setattr(parts, "_PART", 1200)
+        monkeypatch.setattr(parts, "_PIECES_A_PART", 4)
+        monkeypatch.setattr(large_arrays, "MOST_IN_MEMORY", 10_000)
+        monkeypatch.setattr(
+            parts, "place", lambda o, *rest: sizes.append(len(o)) or place(o, *rest)
+        )
+        return sizes
+
+    return shrink
+
+
+def rmse(field_map):
+    return np.sqrt(np.mean((field_map.mean(POINTS) - FIELD.magnitudes(POINTS)) ** 2))
+
+
+@pytest.mark.parametrize("model", ["magnitude", "vector"])
+def test_a_survey_in_parts_is_mapped_as_well_as_at_once(in_parts, tmp_path, model):
+    reported = paths.with_independent_errors(PATH, np.random.default_rng(1), [0.03, 0.03, 0])
+    frames, changes = survey(PATH, reported=reported), {"pose.position_std": [0.03, 0.03, 0.0]}
+    at_once = mapper_of(frames, model=model, **changes).finish()
+    if model == "magnitude":  # half of so small a survey teaches another length scale
+        changes["kernel"] = at_once.report["hyperparameters"]
+    sizes = in_parts()
+    field_map = mapper_of(frames, model=model, **changes).finish()
+
+    assert len(sizes) > 1 and max(sizes) < 0.85 * len(field_map.keyframes)
+    assert rmse(field_map) < 1.15 * rmse(at_once)
+    moved = at_once.path.positions - at_once.measured_path.positions
+    assert np.std(field_map.path.positions - at_once.path.positions) < 0.3 * np.std(moved)
+    assert field_map.report.keys() == at_once.report.keys()
+
+    save_map(field_map, tmp_path, picture=False)
+    for own in (field_map, opened := load_map(tmp_path)):
+        base = own.solution.posterior.evidence().targets
+        assert isinstance(base.base, np.memmap)
+    np.testing.assert_allclose(opened.mean(POINTS[:5]), field_map.mean(POINTS[:5]), atol=1e-6)
+
+
+def test_what_the_sample_shows_of_a_bias_is_taken_out_of_all_parts(in_parts):
+    in_parts()
+    frames = survey(PATH)
+    frames = replace(frames, readings=frames.readings + np.array([4.0, -3.0, 0.0]))
+    mapper = Mapper(SETTINGS.updated({"self_calibration": True, "model": "vector"}))
+    for rows in (slice(20), slice(20, 300), slice(300, None)):  # the first is not in the sample
+        mapper.add(replace(part(frames, rows), starts_recording=True))
+    field_map = mapper.finish()
+    np.testing.assert_allclose(field_map.steady_errors.bias[:2], [4.0, -3.0], atol=0.3)
+    assert len(field_map.steady_errors.levels) == 3 and rmse(field_map) < 0.2
+
+
+def test_a_disk_that_cannot_take_the_arrays_is_named(in_parts, monkeypatch, tmp_path):
+    in_parts()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "absent"))
+    with pytest.raises(MappingError, match=r"absent cannot take .* set TMPDIR"):
+        mapper_of(survey(PATH), model="magnitude").finish()
