@@ -1,16 +1,13 @@
 """How many times faster than real time a bag with one message a sensor is read, and is mapped.
 
 Run as `python -m benchmarks.bag_reading`. The bag is simulated: 30 MagneticField topics at 500 Hz,
-and /tf at 100 Hz, from a board that sweeps a floor at 0.5 m/s. Times are processor time.
+and /tf at 100 Hz, from a board that sweeps a floor at 0.5 m/s.
 """
 
 from __future__ import annotations
 
 import argparse
-import resource
 import struct
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -30,6 +27,7 @@ from magnetic_array_mapping.simulation.fields import DipoleField
 from magnetic_array_mapping.simulation.paths import lawnmower
 
 from .common import print_table, silence_warnings
+from .solver.processes import magmap_build
 
 RATE, FRAMES_A_POSE, SPEED, LANE, SPACING = 500, 5, 0.5, 5.0, 0.4
 START = 1_700_000_000 * 10**9
@@ -94,18 +92,14 @@ def write(path: Path, frames: Frames, kind: str) -> Path:
 
 def reading_time(bag: Path) -> float:
     settings = Settings().updated({"input.topics": TOPICS})
-    start = time.process_time()
+    start = time.perf_counter()
     sum(map(len, read_inputs(bag, settings, Tally())))
-    return time.process_time() - start
+    return time.perf_counter() - start
 
 
 def command_time(bag: Path, model: str) -> float:
-    command = [sys.executable, "-m", "magnetic_array_mapping", "build", str(bag), "--force"]
-    for setting in [f"input.topics=[{', '.join(TOPICS)}]", f"model={model}"]:
-        command += ["--set", setting]
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run([*command, "-o", f"{bag}.map"], check=True, capture_output=True)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    settings = f"input.topics=[{', '.join(TOPICS)}]", f"model={model}"
+    return magmap_build([bag], Path(f"{bag}.map"), *settings)[0].seconds
 
 
 def main() -> None:

@@ -66,6 +66,9 @@ def _compare(title: str, batches: list[Frames], points: np.ndarray, truth: np.nd
             except subprocess.TimeoutExpired:
                 rows.append([name, "stopped", f"over {_PATIENCE}", "", ""])
                 continue
+            except subprocess.CalledProcessError as error:
+                rows.append([name, f"ended with status {error.returncode}", "", "", ""])
+                continue
             note, seconds, rmse = json.loads(run.output.splitlines()[-1])
             rows.append([name, note, f"{seconds:.1f}", f"{run.megabytes:.0f}", f"{rmse:.3f}"])
     print_table([title, "With", "Time (s)", "MB", "RMSE (µT)"], rows)

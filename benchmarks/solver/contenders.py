@@ -23,7 +23,7 @@ Result = tuple[np.ndarray, str]
 def ours(data: Data) -> Result:
     from magnetic_array_mapping import Frames, Mapper
 
-    mapper = Mapper()
+    mapper = Mapper()  # which takes the magnitude model, as it is given only magnitudes
     mapper.add(Frames(data["positions"], data["values"], data["offsets"], data.get("quaternions")))
     return mapper.finish().mean(data["points"]), "the magnitude model"
 

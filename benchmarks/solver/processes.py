@@ -4,48 +4,64 @@ from __future__ import annotations
 
 import json
 import os
+import resource
 import subprocess
 import sys
+import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..common import ROOT
 
-# VmHWM starts afresh in the child. Its ru_maxrss would inherit this process's peak.
-_WRAPPER = """
-import runpy, sys
-try:
-    runpy.run_module(sys.argv.pop(1), run_name="__main__")
-finally:
-    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
+_GLANCE = 0.02  # seconds between two looks at the memory
 
 
 @dataclass(frozen=True)
 class Run:
     seconds: float
     megabytes: float
+    """Without the pages of files, which the system can drop when it needs the room."""
     output: str
 
 
-def run_module(module: str, *arguments: object, timeout: float | None = None) -> Run:
-    command = [sys.executable, "-c", _WRAPPER, module, *map(str, arguments)]
+def run_module(
+    module: str, *arguments: object, timeout: float | None = None, most_bytes: int | None = None
+) -> Run:
+    """Raises CalledProcessError or TimeoutExpired. `most_bytes` is a hard limit on the memory."""
+    command = [sys.executable, "-m", module, *map(str, arguments)]
     # An installed package has its bytecode.
     env = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-    start = time.perf_counter()
-    done = subprocess.run(
-        command, capture_output=True, text=True, cwd=ROOT, env=env, timeout=timeout
-    )
+    start, peaks = time.perf_counter(), [0]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, cwd=ROOT, env=env, **pipes) as process:
+        if most_bytes:
+            resource.prlimit(process.pid, resource.RLIMIT_DATA, (most_bytes, most_bytes))
+        threading.Thread(target=_watch, args=(process, peaks), daemon=True).start()
+        try:
+            output, errors = process.communicate(timeout=timeout)
+        finally:
+            process.kill()
     seconds = time.perf_counter() - start
-    if done.returncode:
-        sys.exit(f"{module} failed:\n{done.stderr}")
-    output, _, kilobytes = done.stdout.rstrip().rpartition("\n")
-    return Run(seconds, int(kilobytes) * 1024 / 1e6, output)
+    if process.returncode:
+        print(errors[-2000:], file=sys.stderr)
+        raise subprocess.CalledProcessError(process.returncode, module)
+    return Run(seconds, max(peaks) * 1024 / 1e6, output)
 
 
-def magmap_build(inputs: list[Path], folder: Path, *settings: str) -> tuple[Run, dict]:
+def _watch(process: subprocess.Popen[str], kilobytes: list[int]) -> None:
+    status = Path(f"/proc/{process.pid}/status")
+    with suppress(OSError, IndexError):
+        while process.returncode is None:
+            kilobytes.append(int(status.read_text().split("RssAnon:")[1].split()[0]))
+            time.sleep(_GLANCE)
+
+
+def magmap_build(
+    inputs: list[Path], folder: Path, *settings: str, most_bytes: int | None = None
+) -> tuple[Run, dict]:
     """The whole command, from start-up to map.png, and its report."""
     options = ["-o", folder, "--force", *(f"--set={setting}" for setting in settings)]
-    run = run_module("magnetic_array_mapping", "build", *inputs, *options)
+    run = run_module("magnetic_array_mapping", "build", *inputs, *options, most_bytes=most_bytes)
     return run, json.loads((folder / "report.json").read_text())
