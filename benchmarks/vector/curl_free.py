@@ -34,9 +34,8 @@ def curl_free_map(other: FieldMap) -> FieldMap:
     spread = np.nanstd(observations.values)
     values = np.array([1, 0, 1, 0, 1, 0, length, spread, spread / 10, 0, 0, 0])
     is_free = np.isin(np.arange(12), [6, 7, 8])
-    length, std, noise_std = learning.maximise(patches, values, is_free, values / 30, values * 30)[
-        6:9
-    ]
+    bounds = np.array([values / 30, values * 30])
+    length, std, noise_std = learning.maximise(patches, values, is_free, bounds)[0][6:9]
     model = VectorModel(VectorKernel(levels, (), Bumps(length, std)), noise_std, tuple(mean))
     posterior = model.sparse_posterior(linearise(observations, None, "gp", model))
     solution = Solution(posterior, model, "sparse", plan)

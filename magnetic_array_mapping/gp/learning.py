@@ -6,6 +6,7 @@ Each model brings the likelihood of one patch. The rest is the same for all mode
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..arrays import Bools, Floats, Ints
 from ..common.resources import parallel_map, single_threaded_blas
 from .noise import Observations
 from .patches import spread_seeds, thinned_patch
+from .scoring import NEGLIGIBLE_GAIN, Terms, climb
 
 CLEAR_GAIN = 4.0
 """In log likelihood, for a term to count as real: chance gives that to one term in 400."""
@@ -25,14 +27,10 @@ _FALLBACK_LENGTH = 0.5  # metres, when all readings were taken at one spot
 # One sensor cannot tell its noise from pose error, and the likelihood may find none at all. This
 # share of the pose error's effect is kept, or readings on flat field would count as exact.
 _HIDDEN_NOISE = 0.3
-_CLIMB = {"maxiter": 40, "ftol": 1e-6, "gtol": 1e-3}  # to about a percent of each value
 
 
 class PatchLikelihood(Protocol):
-    values: Floats
-
-    def cost_and_gradient(self, values: Floats) -> Floats:
-        """The negative log likelihood, then its derivatives by the logs of the values."""
+    def terms(self, values: Floats) -> Terms: ...
 
 
 def pick_patches(observations: Observations, radius: float, size: int) -> list[tuple[Ints, Ints]]:
@@ -41,36 +39,23 @@ def pick_patches(observations: Observations, radius: float, size: int) -> list[t
     return [thinned_patch(observations, seed, radius, size) for seed in seeds]
 
 
-def cost(patches: Sequence[PatchLikelihood], values: Floats) -> float:
-    return float(sum(parallel_map(lambda patch: patch.cost_and_gradient(values)[0], patches)))
+def summed_terms(patches: Sequence[PatchLikelihood], values: Floats) -> Terms:
+    costs, gradients, curvatures = zip(
+        *parallel_map(lambda patch: patch.terms(values), patches), strict=True
+    )
+    return sum(costs), np.sum(gradients, axis=0), np.sum(curvatures, axis=0)
 
 
 def maximise(
     patches: Sequence[PatchLikelihood],
     values: Floats,
     is_free: Bools,
-    lowest: Floats,
-    highest: Floats,
-) -> Floats:
-    """The likeliest positive values within their bounds, climbing from `values`."""
-    from scipy.optimize import minimize  # slow to import, and not needed to read a map
-
-    values = values.copy()
-    count = sum(len(patch.values) for patch in patches)
-
-    def objective(logs: Floats) -> tuple[float, Floats]:
-        values[is_free] = np.exp(logs)
-        total = sum(parallel_map(lambda patch: patch.cost_and_gradient(values), patches))
-        return total[0] / count, total[1:][is_free] / count  # type: ignore[index]
-
-    bounds = np.log([lowest[is_free], highest[is_free]])
-    start = np.clip(np.log(values[is_free]), *bounds)
+    bounds: Floats,
+    negligible_gain: float = NEGLIGIBLE_GAIN,
+) -> tuple[Floats, float]:
+    """The likeliest positive values within their (2, k) bounds, and the cost there."""
     with single_threaded_blas():
-        best = minimize(
-            objective, start, jac=True, method="L-BFGS-B", bounds=bounds.T, options=_CLIMB
-        )
-    values[is_free] = np.exp(best.x)
-    return values
+        return climb(partial(summed_terms, patches), values, is_free, bounds, negligible_gain)
 
 
 def rounded(value: float) -> float:

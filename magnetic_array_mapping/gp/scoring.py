@@ -16,12 +16,16 @@ Terms = tuple[float, Floats, Floats]
 
 _MOST_EVALUATIONS = 40
 _LONGEST_STEP = 1.0  # in a value's log: further off, the curvature is another
-_NEGLIGIBLE_GAIN = 0.02  # in log likelihood: the values are within a fifth of a standard error
+NEGLIGIBLE_GAIN = 0.02  # in log likelihood: the values are within a fifth of a standard error
 _LEAST_CURVATURE = 0.1  # keeps a value that the data say nothing of where it is
 
 
 def climb(
-    terms: Callable[[Floats], Terms], values: Floats, is_free: Bools, bounds: Floats
+    terms: Callable[[Floats], Terms],
+    values: Floats,
+    is_free: Bools,
+    bounds: Floats,
+    negligible_gain: float = NEGLIGIBLE_GAIN,
 ) -> tuple[Floats, float]:
     """The likeliest positive values within their (2, k) bounds, and the cost there."""
     values = np.where(is_free, np.clip(values, *bounds), values)
@@ -29,7 +33,7 @@ def climb(
     for _ in range(_MOST_EVALUATIONS):
         may_move = is_free & np.where(gradient > 0, values > bounds[0], values < bounds[1])
         step = stride * _bounded_step(gradient, curvature, may_move)
-        if -gradient @ step / 2 < _NEGLIGIBLE_GAIN:
+        if -gradient @ step / 2 < negligible_gain:
             break
         trial = np.where(may_move, np.clip(values * np.exp(step), *bounds), values)
         if (found := terms(trial))[0] < cost:

@@ -7,16 +7,13 @@ for a longer length scale, however large it is.
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...common.resources import parallel_map, single_threaded_blas
 from .. import learning
 from ..model import Hyperparameters
 from ..noise import Observations
-from ..scoring import Terms, climb
+from ..scoring import Terms
 from ..solvers.linalg import inverse_root
 
 _PATCH_READINGS = 240  # eight such patches fix the length scale to a few percent
@@ -57,12 +54,11 @@ def learn(
             _Patch(observations, frames, sensors, drift_variance)
             for frames, sensors in learning.pick_patches(observations, radius, _PATCH_READINGS)
         ]
-        with single_threaded_blas():
-            values, cost = climb(partial(_summed_terms, patches), values, is_free, bounds)
+        values, cost = learning.maximise(patches, values, is_free, bounds)
         if 0.5 < _PATCH_RADIUS * values[0] / radius < 2:
             break
     if with_biases:
-        gain = _summed_terms(patches, values * [1, 1, 1, 0])[0] - cost
+        gain = learning.summed_terms(patches, values * [1, 1, 1, 0])[0] - cost
         values[3] *= gain >= learning.CLEAR_GAIN
     if is_free[2]:
         values[2] = max(values[2], learning.least_noise(observations, values[1] / values[0]))
@@ -70,13 +66,6 @@ def learn(
         learning.rounded(v) if free else float(v) for v, free in zip(values, is_free, strict=True)
     )
     return Hyperparameters(*kernel), bias_std
-
-
-def _summed_terms(patches: list[_Patch], values: Floats) -> Terms:
-    costs, gradients, curvatures = zip(
-        *parallel_map(lambda patch: patch.terms(values), patches), strict=True
-    )
-    return sum(costs), np.sum(gradients, axis=0), np.sum(curvatures, axis=0)
 
 
 class _Patch:

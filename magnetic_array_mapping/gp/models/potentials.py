@@ -134,6 +134,20 @@ def assembled(parts: Floats, x: Floats, y: Floats) -> Floats:
     return blocks.reshape(3 * x.shape[0], 3 * x.shape[1])
 
 
+def applied(parts: Floats, x: Floats, y: Floats, vector: Floats) -> Floats:
+    """(p, 3 n): for each of (p, 5, n, k) parts, the assembled matrix times the vector."""
+    flat, radial, up, down, vertical = parts.transpose(1, 0, 2, 3)
+    along_x, along_y, along_z = vector.reshape(-1, 3).T
+    outward = x * along_x + y * along_y
+    stretch = radial * outward + up * along_z
+    rows = (
+        flat @ along_x + np.einsum("pnk,nk->pn", stretch, x),
+        flat @ along_y + np.einsum("pnk,nk->pn", stretch, y),
+        vertical @ along_z + np.einsum("pnk,nk->pn", down, outward),
+    )
+    return np.stack(rows, axis=2).reshape(len(parts), -1)
+
+
 def contracted(matrix: Floats, x: Floats, y: Floats) -> Floats:
     """(5, n, k) W such that <matrix, assembled(parts)> = <W, parts>, whatever the parts."""
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.reshape(len(x), 3, -1, 3).transpose(

@@ -11,16 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...common.resources import parallel_map
 from ...poses.travel import travel_along
 from .. import lasting, learning
 from ..noise import Observations
-from ..solvers.linalg import inverse_root
+from ..scoring import Terms
+from ..solvers.linalg import cholesky, inverse_root, solve_lower
 from .levels import Levels
-from .potentials import Bumps, Layer, Pairs, Term, assembled, contracted
+from .potentials import Bumps, Layer, Pairs, Term, applied, assembled, contracted
 from .vector_kernel import NEAREST_STEEL, VectorKernel
 
 _PATCH_READINGS = 108
 _PATCH_RADIUS = 4.0  # length scales
+_NEGLIGIBLE_GAIN = 0.15  # in log likelihood; terms that are not there would fade for long
 _STEP = 1e-6  # of a distance, for its derivative
 
 # The values are four terms' distance and std, the white noise, and three errors along the path: of
@@ -62,7 +65,10 @@ def learn(
     lowest = units / 1e4
     lowest[: 2 * _TERMS : 2], lowest[_NOISE] = NEAREST_STEEL, spread / 1e3
     lowest[6] = max(length / 4, NEAREST_STEEL)  # finer bumps cannot be told from noise
-    values = learning.maximise(patches, values, values > 0, lowest, 20 * units)
+    highest = 20 * units
+    highest[6] = 3 * length  # longer waves are the layers', which have no divergence
+    bounds = np.array([lowest, highest])
+    values = learning.maximise(patches, values, values > 0, bounds, _NEGLIGIBLE_GAIN)[0]
     values = _pruned(patches, values)
 
     terms = _terms(np.array([learning.rounded(value) for value in values]), levels)
@@ -78,12 +84,16 @@ def learn(
 
 def _pruned(patches: list[VectorPatch], values: Floats) -> Floats:
     """Without the terms that the likelihood hardly misses. The strongest always stays."""
-    strongest, least = _STDS[int(np.argmax(values[_STDS[:_TERMS]]))], learning.cost(patches, values)
+    strongest, least = _STDS[int(np.argmax(values[_STDS[:_TERMS]]))], _cost(patches, values)
     for index in sorted(set(_STDS) - {strongest}, key=lambda index: values[index]):
         without = np.where(np.arange(len(values)) == index, 0.0, values)
-        if (cost := learning.cost(patches, without)) < least + learning.CLEAR_GAIN:
+        if (cost := _cost(patches, without)) < least + learning.CLEAR_GAIN:
             values, least = without, cost
     return values
+
+
+def _cost(patches: list[VectorPatch], values: Floats) -> float:
+    return sum(parallel_map(lambda patch: patch.cost(values), patches))
 
 
 def _error_shapes(prior_mean: Floats) -> Floats:
@@ -124,27 +134,49 @@ class VectorPatch:
         blur = (variances[:, None] + variances) * ~is_same_frame
         blur += np.abs(along[:, 1, None] - along[:, 1])
         self._pairs = Pairs(self._x**2 + self._y**2, heights[:, None], heights[None], blur)
-        shared = lasting.correlation(along[:, 0], along[:, 0])
-        self._lasting = np.array([np.kron(shared, c).ravel() for c in _error_shapes(prior_mean)])
+        self._shared = lasting.correlation(along[:, 0], along[:, 0])
+        self._shapes = _error_shapes(prior_mean)
+        self._lasting = np.array([np.kron(self._shared, shape).ravel() for shape in self._shapes])
         turns = np.cross((readings + prior_mean)[..., None], roots[:, 3:], axis=1)
         turns = turns.reshape(len(self.values), -1)
         self._turning = turns @ turns.T * np.kron(is_same_frame, np.ones((3, 3)))
 
-    def cost_and_gradient(self, values: Floats) -> Floats:
+    def cost(self, values: Floats) -> float:
+        terms = [term for term in _terms(values, self._levels) if term.std]
+        factor = cholesky(self._covariance(values, [t.parts(self._pairs) for t in terms]).copy)
+        whitened = solve_lower(factor, self.values[:, None])[:, 0]
+        return float(whitened @ whitened / 2 + np.log(factor.diagonal()).sum())
+
+    def terms(self, values: Floats) -> Terms:
         parts = [term.parts(self._pairs) for term in _terms(values, self._levels)]
-        covariance = assembled(np.sum(parts, axis=0), self._x, self._y) + self._turning
+        root = inverse_root(self._covariance(values, parts))
+        whitened, precision = root @ self.values, root.T @ root
+        alpha = root.T @ whitened
+
+        # Half the covariance's derivative by each value's log: its trace with the precision, and
+        # its product with alpha.
+        further = _terms(values * ([1 + _STEP, 1.0] * _TERMS + [1.0] * 4), self._levels)
+        halves = np.empty((2 * _TERMS, *parts[0].shape))
+        for k, (own, moved) in enumerate(zip(parts, further, strict=True)):
+            halves[2 * k], halves[2 * k + 1] = (moved.parts(self._pairs) - own) / (2 * _STEP), own
+        noise, along = values[_NOISE] ** 2, values[_LASTING] ** 2
+        traces = np.r_[
+            halves.reshape(len(halves), -1) @ contracted(precision, self._x, self._y).ravel(),
+            noise * np.trace(precision),
+            along * (self._lasting @ precision.ravel()),
+        ]
+        by_lasting = self._shared @ alpha.reshape(-1, 3) @ self._shapes
+        pulls = np.vstack([
+            applied(halves, self._x, self._y, alpha),
+            noise * alpha,
+            along[:, None] * by_lasting.reshape(len(along), -1),
+        ])  # fmt: skip
+        cost = whitened @ whitened / 2 - np.log(root.diagonal()).sum()
+        return cost, traces - pulls @ alpha, 2 * pulls @ precision @ pulls.T
+
+    def _covariance(self, values: Floats, parts: list[Floats]) -> Floats:
+        covariance = assembled(np.asarray(sum(parts)), self._x, self._y)
+        covariance += self._turning
         covariance += (values[_LASTING] ** 2 @ self._lasting).reshape(covariance.shape)
         covariance.flat[:: len(covariance) + 1] += values[_NOISE] ** 2
-        root = inverse_root(covariance)
-        whitened = root @ self.values
-        alpha = root.T @ whitened
-        weight = root.T @ root - np.outer(alpha, alpha)
-        by_part = contracted(weight, self._x, self._y)
-
-        result = [whitened @ whitened / 2 - np.log(root.diagonal()).sum()]
-        further = _terms(values * ([1 + _STEP, 1.0] * _TERMS + [1.0] * 4), self._levels)
-        for own, moved in zip(parts, further, strict=True):
-            by_std = np.vdot(by_part, own)
-            result += [(np.vdot(by_part, moved.parts(self._pairs)) - by_std) / (2 * _STEP), by_std]
-        result.append(values[_NOISE] ** 2 * np.trace(weight))
-        return np.r_[result, values[_LASTING] ** 2 * (self._lasting @ weight.ravel())]
+        return covariance

@@ -127,10 +127,9 @@ def test_the_likelihoods_gradient_agrees_with_finite_differences():
     patch = VectorPatch(observations_along(ROOM), EARTH_FIELD, frames, sensors, along, THICK)
     values = np.array([0.6, 2.0, 1.5, 1.0, 1.2, 0.5, 0.7, 0.3, 0.2, 0.1, 0.01, 0.02])
     differences = [
-        patch.cost_and_gradient(values * step)[0] - patch.cost_and_gradient(values / step)[0]
-        for step in np.exp(1e-5 * np.eye(12))
+        patch.cost(values * step) - patch.cost(values / step) for step in np.exp(1e-5 * np.eye(12))
     ]
-    gradient = patch.cost_and_gradient(values)[1:]
+    gradient = patch.terms(values)[1]
     np.testing.assert_allclose(gradient, np.divide(differences, 2e-5), rtol=1e-3, atol=1e-4)
 
 
