@@ -62,9 +62,10 @@ def fidelity(arguments: argparse.Namespace) -> None:
         "board, tilted and hand-held": (paths.hand_held(room, rng, 0.1, 0.3), board_offsets()),
         "4 sensors, 7 m × 7 m": (paths.lawnmower(7.0, 7.0, 0.7, 700), four),
         "1 sensor, 10 m × 10 m": (paths.lawnmower(10.0, 10.0, 0.7, 2500), np.zeros((1, 3))),
+        "1 sensor, 13 m × 13 m": (paths.lawnmower(13.0, 13.0, 0.7, 3400), np.zeros((1, 3))),
     }
     maps = {
-        name: _map_of(record(_field(rng, 10.0), path, rng, offsets=offsets), model="vector")
+        name: _map_of(record(_field(rng, 13.0), path, rng, offsets=offsets), model="vector")
         for name, (path, offsets) in cases.items()
     }
     if has_recordings(arguments.data):

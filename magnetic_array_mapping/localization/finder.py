@@ -22,6 +22,7 @@ _MOST_HYPOTHESES = 48
 # evidence scarce. Where they are larger, the filter allows for them as it does for steel.
 _CALM_SHARE = 0.25
 _PROBATION = 2.7  # length scales: chance fits a smooth field for a while, and seldom for this long
+_ONE_NUMBER = 0.5  # what travel counts for with one magnitude, which chance fits for longer
 _ELSEWHERE = 0.5, 1.0  # metres, or radians, between two hypotheses that contradict each other
 
 # Scores, which are log odds.
@@ -95,7 +96,9 @@ class Finder:
         hypotheses.scores[:] = np.maximum(scores, np.where(is_followed, _LEAST_FOLLOWED, -np.inf))
 
         fitted, counts = hypotheses.fitted, fit.information > self._chart.well_mapped
-        gained = np.minimum(fitted + counts * travel / self._chart.length_scale, _PROBATION + 1)
+        pace = _ONE_NUMBER if step.values.size == 1 else 1.0
+        gained = fitted + pace * counts * travel / self._chart.length_scale
+        gained = np.minimum(gained, _PROBATION + 1)
         fitted[:] = np.where(is_contradicted, np.maximum(fitted - 1, fitted.clip(max=0.0)), gained)
 
     def _patient(self, gains: Floats, is_contradicted: Bools, travel: float) -> Floats:

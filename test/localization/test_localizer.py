@@ -13,6 +13,7 @@ from magnetic_array_mapping.localization.estimates import Estimates
 from magnetic_array_mapping.poses.frames import Frames
 from magnetic_array_mapping.refinement.self_calibration.errors import SteadyErrors
 from magnetic_array_mapping.refinement.self_calibration.result import SelfCalibration
+from magnetic_array_mapping.simulation.driving import with_odometry
 from magnetic_array_mapping.simulation.paths import hand_held, through
 
 from .floor import (
@@ -63,6 +64,14 @@ def test_magnitudes_are_enough_in_either_map(model):
     localizer, _, accuracy = localized(true, atlas(model))
     assert not localizer.uses_vectors
     assert accuracy.travel_until_found < 7 and accuracy.rms_error < 0.1
+
+
+@pytest.mark.parametrize("seed", [4, 12, 14])
+def test_one_magnitude_is_not_found_at_a_place_that_only_looks_alike(seed):
+    true = drive()
+    true = replace(true, readings=np.linalg.norm(true.readings, axis=2))
+    estimates = Localizer(atlas()).add(with_odometry(true, np.random.default_rng(seed)))
+    assert errors(estimates, true)[estimates.is_found].max() < 0.25
 
 
 def test_vectors_without_an_orientation_count_as_magnitudes():
