@@ -31,7 +31,9 @@ class Closed:
     loops: Loops | None = None
     """None if the poses do not drift."""
     spread: DriftSpread | None = None
-    """What the loops leave uncertain, if they corrected the path."""
+    """What loop closure leaves uncertain."""
+    has_neighbours: bool = True
+    """Some pass comes within the field's reach of another."""
 
 
 @announced("Looking for loops")
@@ -52,12 +54,16 @@ def close(keyframes: Keyframes, settings: Settings, tally: Tally) -> Closed:
         )
         from_covariance = stated is not None and stated.from_covariance
         closed_to = remaining.between_passes if len(closure.loops) else None
+        position, heading = closure.rates
+        if closure.kept_measured and stated:  # nothing has borne out that the drift is larger
+            position, heading = min(position, stated.position), min(heading, stated.heading)
         if pose.errors != "independent":
-            rates = DriftRates(*closure.rates, from_covariance, closed_to)
+            rates = DriftRates(position, heading, from_covariance, closed_to)
     loops = Loops(
         (np.cumsum(joined) - 1)[closure.loops], _summary(keyframes, closure, stated), joined
     )
-    return Closed(corrected if joined.all() else corrected[joined], rates, loops, spread)
+    corrected = corrected if joined.all() else corrected[joined]
+    return Closed(corrected, rates, loops, spread, closure.has_neighbours)
 
 
 def without_unjoined(used: Bools, loops: Loops | None) -> Bools:

@@ -28,7 +28,7 @@ class Stakes:
     def __init__(self, unknowns: Unknowns, draws: Floats, recordings: list[int]) -> None:
         nodes = np.flatnonzero(np.isin(unknowns.track.recordings[unknowns.nodes], recordings))
         self._columns: Ints = (3 * nodes[:, None] + np.arange(2)).ravel()
-        self._undoing = unknowns.measured - unknowns.vector
+        self._undoing = unknowns.undoing()
         self._moves, self._errors = -self._undoing[self._columns], draws[self._columns]
         self._before = ((self._moves[:, None] + self._errors) ** 2).sum(axis=0)
         self._after = (self._errors**2).sum(axis=0)

@@ -24,6 +24,7 @@ _LEAST_RUN = 4  # pairs of stretches
 # Just above the best run on paths with no loop.
 _CHANCE, _CHANCE_GROWTH, _FEW_PAIRS = 12.0, 3.3, 300
 _WITHIN_REACH = 4.0  # stations, RMS: half a length scale
+_FEW_SENSORS = 3  # measure no gradient that is worth more than the odometry
 _CROSSING_SHARE = 0.25  # of the loops
 
 SMALL_DRIFT = "the drift is small enough to be refined on the map"
@@ -51,6 +52,10 @@ def fit_of(keyframes: Keyframes) -> float:
     stations = stations_of(track_of(keyframes))
     rows = np.arange(len(stations))
     return agreement(stations, Layout.measured(stations), rows, rows)
+
+
+def has_array(keyframes: Keyframes) -> bool:
+    return bool(keyframes.present.sum(axis=1).mean() > _FEW_SENSORS)
 
 
 def own_std_of(keyframes: Keyframes) -> float:
@@ -82,17 +87,21 @@ def shows_drift(stations: Stations, matches: Matches, own_std: float) -> bool:
     )
 
 
+def is_within_reach(network: Network) -> bool:
+    """Whether the measured path is so near the corrected one that its map is only blurred."""
+    stations = network.graph.stations
+    moves = np.abs(network.layout().points - stations.points)[network.rows()]
+    is_small = np.sqrt(np.mean(moves**2)) < _WITHIN_REACH * stations.spacing
+    return bool(is_small and not (network.moved or network.climbs.any()))
+
+
 def suits_refinement(network: Network) -> bool:
     """Whether an array's passes cover an area and miss each other by little.
 
     Refinement on the map then does better from the measured path, as it uses all that lies near.
     """
-    loops, stations = network.graph.loops, network.graph.stations
-    if network.moved or network.climbs.any() or not (len(loops) and len(network.graph.motion)):
-        return False
-    moves = np.abs(network.layout().points - stations.points)[network.rows()]
-    is_small = np.sqrt(np.mean(moves**2)) < _WITHIN_REACH * stations.spacing
-    return bool(is_small and np.mean(loops.directions == 0) > _CROSSING_SHARE)
+    is_crossing = network.graph.loops.directions == 0
+    return bool(is_crossing.sum() > _CROSSING_SHARE * len(is_crossing)) and is_within_reach(network)
 
 
 def misfit_of(network: Network) -> str | None:

@@ -59,6 +59,8 @@ class Closure:
     """The learned drift of position and heading, per root metre."""
     steady_errors: tuple[SteadyErrors, ...] = ()
     remaining: Remaining | None = None
+    has_neighbours: bool = True
+    """Some pass comes within the field's reach of another."""
     assumed: tuple[int, ...] = ()
     """The first keyframes of recordings that overlap no other, and stay where they say they are."""
 

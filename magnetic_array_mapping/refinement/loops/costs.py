@@ -10,8 +10,9 @@ from ...arrays import Floats
 from . import odometry, scales
 from .compass import Bearings
 from .least_squares import Rows, cauchy_weights
+from .matches import roots_along
 from .motion import Motion
-from .planar import xy
+from .planar import unit, xy
 from .unknowns import Unknowns, as_effects
 
 _HELD = np.array([1e-4, 1e-4, 1e-5])  # the first pose defines the map's frame
@@ -33,6 +34,9 @@ class PathCosts:
         self._unknowns, self._bearings, self._motion = unknowns, bearings, motion
         track = unknowns.track
         self._steps = odometry.steps_between(track, unknowns.nodes)
+        # Along and across each step, so that the draws do not depend on the map's axes.
+        stds = np.sqrt(self._steps.lengths)
+        self._step_roots = roots_along(unit(self._steps.relative.arms[:, 0]), stds, stds, stds)
         self._steady_stds = odometry.steady_stds(
             track, motion.sees_scale(), rates.turns, rates.slides
         )
@@ -73,8 +77,10 @@ class PathCosts:
         errors, jacobians, columns = unknowns.linearised(
             steps.relative, steps.effects, unknowns.steady_columns[steps.recordings]
         )
-        weights = 1 / np.sqrt(steps.lengths)[:, None]
-        return Rows(errors * weights, jacobians * weights[..., None], columns, scales.ODOMETRY)
+        roots = self._step_roots
+        return Rows(
+            (roots @ errors[..., None])[..., 0], roots @ jacobians, columns, scales.ODOMETRY
+        )
 
     def _compass(self) -> Rows:
         bearings, unknowns = self._bearings, self._unknowns

@@ -12,36 +12,66 @@ from .graph import PoseGraph
 from .layout import Layout
 from .least_squares import Rows
 from .local_field import USUAL_SIZES, Prediction, likelier_sizes, strengths_of
+from .matches import Matches
 from .neighbourhoods import Neighbourhoods, neighbourhoods
 from .planar import planar
+from .stations import Stations
 
-_LOOSE = 3.0  # times their errors: the loops now only keep the passes within the field's reach
+# Times the loops' errors. At first they let the odometry say on which side of each other two passes
+# lie, and then they only keep the passes within the field's reach.
+_LOOSE, _LOOSER = 3.0, 10.0
 _ROUNDS, _LEARNING_ROUNDS = 6, 4
-_FIRST_STEPS = 2  # of the sizes, before the path follows them
+_FIRST_LOOKS = 3  # at a new layout, for the sizes to follow it
+_CLEAR_GAIN = 0.12  # log odds a reading; bending a path that was right gains less
 # Times the predicted errors, by channels. No real field follows the model, and one channel alone
 # has no other to check it.
 _MISFIT = {1: 2.0, 3: 1.4}
 
 
-def fit_to_field(graph: PoseGraph, heights: Floats, rows: Ints) -> None:
-    """Moves the stations `rows`, and leaves the field's costs in the graph."""
+class _LocalField:
+    """Predicts the stations `rows` at one layout after another, and learns its sizes on the way."""
+
+    def __init__(self, stations: Stations, rows: Ints) -> None:
+        self._stations, self._rows = stations, rows
+        self._strengths, self._sizes = strengths_of(stations), USUAL_SIZES
+
+    def look(self, layout: Layout, times: int = 1) -> list[tuple[Neighbourhoods, Prediction]]:
+        stations, batches = self._stations, neighbourhoods(self._stations, layout, self._rows)
+        for _ in range(times):
+            found = [Prediction(stations, layout, b, self._strengths, self._sizes) for b in batches]
+            self._sizes = likelier_sizes(found, self._sizes)
+        return list(zip(batches, found, strict=True))
+
+
+def fit_to_field(graph: PoseGraph, heights: Floats, rows: Ints) -> bool | None:
+    """Moves the stations `rows`, and leaves the field's costs in the graph.
+
+    Returns whether they now fit clearly better than as measured, or None if no passes lie close.
+    """
     stations, loops = graph.stations, graph.loops
     # What the model misses would pass for drift, so the rates may only fall from here.
     graph.most_drift = graph.scales[scales.DRIFT]
-    graph.loops = replace(loops, roots=loops.roots / _LOOSE, play=loops.play * _LOOSE)
-    graph.solve(_LEARNING_ROUNDS, learns=True)
+    if len(loops):
+        graph.loops = _loosened(loops, _LOOSE)
+        graph.solve(_LEARNING_ROUNDS, learns=True)
+        graph.loops = _loosened(loops, _LOOSER)
 
-    strengths, sizes = strengths_of(stations), USUAL_SIZES
-    for index in range(_FIRST_STEPS + _ROUNDS):
+    field = _LocalField(stations, rows)
+    for index in range(_ROUNDS):
         layout = _as_read(graph, graph.layout(heights))
-        batches = neighbourhoods(stations, layout, rows)
-        predictions = [Prediction(stations, layout, near, strengths, sizes) for near in batches]
-        sizes = likelier_sizes(predictions, sizes)
-        if index >= _FIRST_STEPS:
-            graph.hold(
-                [_rows(graph, layout, *pair) for pair in zip(batches, predictions, strict=True)]
-            )
-            graph.step(learns=True)
+        if not (seen := field.look(layout, 1 if index else _FIRST_LOOKS)):
+            return None
+        graph.hold([_rows(graph, layout, *pair) for pair in seen])
+        graph.step(learns=True)
+
+    as_measured = field.look(_as_read(graph, Layout.measured(stations)), _FIRST_LOOKS)
+    after, before = (sum(p.log_odds() for _, p in pairs) for pairs in (seen, as_measured))
+    readings = stations.values.shape[1] * sum(len(near.samples) for near, _ in seen)
+    return bool(after > before + _CLEAR_GAIN * readings)
+
+
+def _loosened(loops: Matches, factor: float) -> Matches:
+    return replace(loops, roots=loops.roots / factor, play=loops.play * factor)
 
 
 def _as_read(graph: PoseGraph, layout: Layout) -> Layout:

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...arrays import Floats
 from .layout import Layout
-from .neighbourhoods import Neighbourhoods
+from .neighbourhoods import OWN, Neighbourhoods
 from .planar import Planar, planar, turned_about_z, xy
 from .stations import STATIONS_PER_LENGTH, Stations
 
@@ -76,13 +76,20 @@ class Prediction:
         covariances = sum(self._terms) + _LEVEL_VARIANCE
         np.einsum("kii->ki", covariances)[...] += _ABSENT * ~near.is_there
 
+        self._own = covariances[:, :OWN, :OWN], centred[:, :OWN]
         self._weights, self._fitted, misses = _conditioned(covariances, centred)
         channels, squares = misses.shape[1], (misses**2).sum(axis=1, keepdims=True)
         self._trust = np.sqrt((_TAILS + channels) / (_TAILS + squares))
         self._size_slope = np.sqrt(channels * _TAILS / (_TAILS + channels + 2) / 2)
+        self._misses = misses
         self.costs: Floats = np.hstack(
             [self._trust * misses, (channels - self._trust**2 * squares) / (2 * self._size_slope)]
         )
+
+    def log_odds(self) -> float:
+        """Of the readings with the other passes where they are, against with no other pass."""
+        weights, _, misses = _conditioned(*self._own)
+        return _log_likelihood(self._weights, self._misses) - _log_likelihood(weights, misses)
 
     def by_size(self) -> Floats:
         """(k, c + 1, sizes) the costs' derivatives."""
@@ -127,3 +134,9 @@ def _conditioned(covariances: Floats, values: Floats) -> tuple[Floats, Floats, F
     solved[:, 0, 0], solved[:, 1:] = 1.0, np.linalg.solve(covariances[:, 1:, 1:], known)
     weights = solved[..., :1] / np.sqrt(covariances[:, :1] @ solved[..., :1])
     return weights, solved[..., 1:], (weights * values).sum(axis=1)
+
+
+def _log_likelihood(weights: Floats, misses: Floats) -> float:
+    channels, squares = misses.shape[1], (misses**2).sum(axis=1)
+    tails = (_TAILS + channels) / 2 * np.log1p(squares / _TAILS)
+    return float((channels * np.log(weights[:, 0, 0]) - tails).sum())

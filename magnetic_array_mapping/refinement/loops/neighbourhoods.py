@@ -14,6 +14,7 @@ from .stations import Stations
 
 _PITCH = 5  # stations between the samples: closer ones add little
 _SIDE = 2  # samples of a piece on each side of its middle
+OWN = _SIDE + 1  # the samples of the station's own pass, which come first
 _MOST_PASSES = 3
 _REACH = 12  # stations; further off, the field says little
 _SEARCHED = 32  # samples, among which the passes must be
@@ -64,8 +65,8 @@ def neighbourhoods(stations: Stations, layout: Layout, rows: Ints) -> list[Neigh
 
 def _about(stations: Stations, middles: Ints) -> Neighbourhoods:
     others = middles.shape[1] - 1
-    steps = _PITCH * np.r_[-np.arange(_SIDE + 1), np.tile(np.arange(-_SIDE, _SIDE + 1), others)]
-    pieces = np.repeat(np.arange(others + 1), [_SIDE + 1, *[2 * _SIDE + 1] * others])
+    steps = _PITCH * np.r_[-np.arange(OWN), np.tile(np.arange(-_SIDE, _SIDE + 1), others)]
+    pieces = np.repeat(np.arange(others + 1), [OWN, *[2 * _SIDE + 1] * others])
     wanted = middles[:, pieces] + steps
     samples = np.clip(wanted, 0, len(stations) - 1)
     is_there = (samples == wanted) & stations.is_known[samples]

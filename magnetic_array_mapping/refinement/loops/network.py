@@ -47,6 +47,20 @@ class Network:
         chosen = self.placed if recordings is None else recordings
         return np.flatnonzero(np.isin(self._stations.recordings, chosen))
 
+    def has_links(self) -> bool:
+        return bool(len(self.graph.loops) or self.moved)
+
+    def without_loops(self) -> Network:
+        """Of the recordings that are placed and may stay where they say they are."""
+        old = self.graph
+        unknowns = old.unknowns
+        graph = PoseGraph(unknowns.track, old.stations, unknowns.nodes, old.motion, old.rates)
+        graph.scales = scales.usual(graph.rates)
+        graph.solve(_LEARNING_ROUNDS, learns=True)
+        network = Network(graph, self.may_share_frame, self._may_move, self._has_lanes)
+        network.placed = [number for number in self.placed if self.may_share_frame[number]]
+        return network
+
     def recognise(self, matches: Matches, likeness: Floats) -> Floats:
         """Close the loops that the readings find by themselves, where they have no rival.
 

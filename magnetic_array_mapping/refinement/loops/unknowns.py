@@ -20,11 +20,15 @@ class Unknowns:
         self.vector = np.zeros(own + STEADY_ERRORS * len(track.spans()) + 2)
         self.poses = self.vector[:own].reshape(-1, 3)
         self.poses[:, :2] = xy(track.points[nodes])
-        self.measured = self.vector.copy()
+        self._measured = self.vector.copy()
         self.steady = self.vector[own:-2].reshape(-1, STEADY_ERRORS)
         self.steady_columns = own + np.arange(self.steady.size).reshape(self.steady.shape)
         # How far the readings are ahead of their poses, and the array's own scale error.
         self.lead_column, self.motion_scale_column = len(self.vector) - 2, len(self.vector) - 1
+
+    def undoing(self) -> Floats:
+        """The step back to the measured path."""
+        return self._measured - self.vector
 
     def node_of(self, keyframes: Ints) -> Ints:
         """The last node at or before each keyframe."""

@@ -14,6 +14,7 @@ from magnetic_array_mapping.simulation.paths import Path
 
 POOR = Odometry(0.02, 0.005, gyro_bias=0.004, velocity_bias=(0.006, -0.004))
 GOOD = Odometry(0.01, 0.002)
+FINE = Odometry(0.003, 0.0005)
 USUAL = Rates(0.02, 0.005)
 
 
@@ -72,3 +73,8 @@ def days(*routes, odometry=GOOD, own_origins=True, seed=0):
         recordings.append(replace(frames, **vars(path), times=frames.times + 86_400 * day))
         truth.append(site.path.positions)
     return Drive(recordings, np.vstack(truth))
+
+
+def wandering_laps(rng):
+    corners = sites.ring(10.0, 6.0, 3)
+    return replace(sites.over_steel(corners, rng), path=sites.route(corners, rng, sway=0.15))
