@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..common import parser_for, run_parts
-from . import cost, real, simulated
+from . import cost, harm, real, simulated
 
 PARTS = {
     "recordings": real.recordings,
@@ -11,6 +11,7 @@ PARTS = {
     "building": real.building,
     "joining": real.joining,
     "sites": simulated.on_sites,
+    "harm": harm.harm,
     "board": simulated.board,
     "cost": cost.against_released,
     "growth": cost.growth,
@@ -20,5 +21,7 @@ if __name__ == "__main__":
     parser = parser_for("loops", __doc__, list(PARTS))
     parser.add_argument("--seeds", type=int, help="runs a case, in place of each part's own count")
     parser.add_argument("--released", type=Path, help="a checkout of version 0.1, to time against")
-    parser.add_argument("--refined", action="store_true", help="refine the building on its map too")
+    parser.add_argument(
+        "--refined", action="store_true", help="refine building and harm on the map too"
+    )
     run_parts(PARTS, parser.parse_args())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,9 @@ import magnetic_array_mapping as magmap
 from magnetic_array_mapping.arrays import Floats
 from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.mapping import loop_step
+from magnetic_array_mapping.simulation.board import board_offsets
+from magnetic_array_mapping.simulation.odometry import Odometry
+from magnetic_array_mapping.simulation.sites import ONE_SENSOR, Site
 from magnetic_array_mapping.survey.keyframes import Keyframes, Trajectory
 
 DRIFT = {"pose.errors": "drift"}
@@ -21,6 +25,25 @@ def mapper_of(recordings: Sequence[magmap.Frames]) -> magmap.Mapper:
     for frames in recordings:
         mapper.add(frames)
     return mapper
+
+
+def drive(
+    site: Site,
+    odometry: Odometry,
+    rng: np.random.Generator,
+    kind: str,
+    bias_stds: tuple[float, float] | None = None,
+) -> magmap.Frames:
+    """`kind` is vector, magnitude or board. The biases are the robot's, and each sensor's."""
+    frames = site.drive(odometry, rng, board_offsets() if kind == "board" else ONE_SENSOR)
+    readings = frames.readings
+    if bias_stds:
+        readings = readings + rng.normal(
+            rng.normal(0.0, bias_stds[0], 3), bias_stds[1], readings.shape[1:]
+        )
+    return replace(
+        frames, readings=np.linalg.norm(readings, axis=2) if kind == "magnitude" else readings
+    )
 
 
 def loops_alone(keyframes: Keyframes) -> loop_step.Closed:

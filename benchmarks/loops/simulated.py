@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from magnetic_array_mapping.simulation.board import board_offsets, record
 from magnetic_array_mapping.simulation.odometry import Odometry
 
 from ..common import print_table
-from .runs import FIRST_SEED, loops_alone, mapper_of, path_error
+from .runs import FIRST_SEED, drive, loops_alone, mapper_of, path_error
 
 ODOMETRY = Odometry(0.02, 0.005, gyro_bias=0.002, scale_error=0.01, velocity_bias=(0.004, 0.003))
 _SITES = (
@@ -38,11 +37,7 @@ def on_sites(arguments: argparse.Namespace) -> None:
             for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 3)):
                 rng = np.random.default_rng(seed)
                 site = make(rng)
-                frames = site.drive(
-                    ODOMETRY, rng, board_offsets() if kind == "board" else sites.ONE_SENSOR
-                )
-                if kind == "magnitude":
-                    frames = replace(frames, readings=np.linalg.norm(frames.readings, axis=2))
+                frames = drive(site, ODOMETRY, rng, kind)
                 keyframes = mapper_of([frames]).snapshot().keyframes
                 closed, truth = loops_alone(keyframes), site.path.positions
                 before, after = (

@@ -1,7 +1,7 @@
 """Loop closure in the mapper: offline, while driving, and on a saved map."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from magnetic_array_mapping.io.store.map_folder import save_map
 from magnetic_array_mapping.mapping import path_step
 from magnetic_array_mapping.refinement.spread import DriftSpread
 from magnetic_array_mapping.simulation import sites
+from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.odometry import Odometry
 
 from ..refinement.loops.drives import days, drive
@@ -30,6 +31,10 @@ ELSEWHERE = [(0, 8), (6, 8)]
 def two_laps():
     odometry = Odometry(0.02, 0.005, gyro_bias=0.004, velocity_bias=(0.02, -0.015))
     return drive(lambda rng: sites.over_steel(sites.ring(6.0, 4.0, 2), rng), odometry)
+
+
+def one_pass_of_the_board():
+    return drive(partial(sites.over_steel, sites.lanes(5.0, 1, 0.0)), offsets=board_offsets(3, 3))
 
 
 def batches(frames, size=25):
@@ -64,7 +69,7 @@ def test_loop_closure_can_be_turned_off(change):
     assert np.abs(field_map.path.positions - field_map.measured_path.positions).max() < 0.2
 
 
-def test_a_refinement_that_makes_passes_agree_no_better_is_not_kept(monkeypatch):
+def test_a_refinement_that_makes_passes_agree_less_is_not_kept(monkeypatch):
     place = path_step.place
 
     def bent(observations, solver, plan, rule, drift, given):
@@ -74,11 +79,13 @@ def test_a_refinement_that_makes_passes_agree_no_better_is_not_kept(monkeypatch)
         return placed
 
     monkeypatch.setattr(path_step, "place", bent)
-    field_map = days(HALL).mapper(**DRIFT).finish()
-    assert np.abs(field_map.path.positions - field_map.measured_path.positions).max() < 0.2
+    laps = partial(sites.over_steel, sites.ring(4.0, 3.0, 2))
+    survey = drive(laps, offsets=2 * board_offsets(2, 2))
+    assert survey.error(survey.mapper(**DRIFT).finish().path) < 0.2
 
 
-def test_one_sensors_closed_path_is_not_refined_again(monkeypatch):
+@pytest.mark.parametrize("survey", [two_laps, one_pass_of_the_board])
+def test_one_sensor_and_a_lone_pass_are_not_refined_again(survey, monkeypatch):
     place, drifts = path_step.place, []
 
     def noted(observations, solver, plan, rule, drift, given):
@@ -86,7 +93,7 @@ def test_one_sensors_closed_path_is_not_refined_again(monkeypatch):
         return place(observations, solver, plan, rule, drift, given)
 
     monkeypatch.setattr(path_step, "place", noted)
-    two_laps().mapper(**DRIFT).finish()
+    survey().mapper(**DRIFT).finish()
     assert drifts == [None]
 
 

@@ -68,7 +68,10 @@ class PathCosts:
         others = np.array([unknowns.lead_column, unknowns.motion_scale_column])
         stds = np.array([_LEAD_STD, _MOTION_SCALE_STD])
         yield Rows.prior(others, vector[others], stds, scales.FIXED)
-        for scale, kinds in {**_STEADY_SCALES, scales.FIXED: _OF_COMPASS}.items():
+        for scale, kinds in {
+            **_STEADY_SCALES,
+            scales.FIXED: _OF_COMPASS + odometry.OWN_FIELD,
+        }.items():
             columns = unknowns.steady_columns[:, kinds]
             yield Rows.prior(columns, vector[columns], self._steady_stds[:, kinds], scale)
 
@@ -95,10 +98,12 @@ class PathCosts:
     def _array_motion(self, scale: float) -> Rows:
         motion, unknowns = self._motion, self._unknowns
         steps = np.diff(unknowns.track.points[unknowns.nodes[motion.nodes]])[:, 0]
+        recordings = unknowns.track.recordings[unknowns.nodes[motion.nodes[:, 0]]]
+        own_field = unknowns.steady_columns[recordings][:, odometry.OWN_FIELD]
         errors, jacobians, columns = unknowns.linearised(
             motion.relative(),
-            as_effects(steps),
-            np.full((len(motion), 1), unknowns.motion_scale_column),
+            np.concatenate([as_effects(steps), motion.leaks], axis=2),
+            np.column_stack([np.full(len(motion), unknowns.motion_scale_column), own_field]),
         )
         whitened = (motion.roots @ errors[..., None])[..., 0]
         weights = cauchy_weights((whitened**2).sum(axis=1) / scale**2)[:, None]

@@ -34,6 +34,8 @@ class Motion(FrameTable):
     turns: Floats
     roots: Floats
     """(k, 3, 3) that whiten its error."""
+    leaks: Floats
+    """(k, 3, 2) what the robot's own field adds to it, for each microtesla along two axes."""
 
     def relative(self) -> Relative:
         return Relative(self.nodes, self.arms, self.turns)
@@ -48,7 +50,8 @@ class Motion(FrameTable):
     @classmethod
     def none(cls) -> Motion:
         pairs = np.zeros((0, 2), np.int64)
-        return cls(pairs, np.zeros((0, 2), complex), np.zeros(0), np.zeros((0, 3, 3)))
+        arms, roots = np.zeros((0, 2), complex), np.zeros((0, 3, 3))
+        return cls(pairs, arms, np.zeros(0), roots, roots[..., :2])
 
 
 def motion_step(keyframes: Keyframes, track: Track) -> float | None:
@@ -83,19 +86,25 @@ def measure_motion(keyframes: Keyframes, track: Track, nodes: Ints) -> Motion:
     parts = [Motion.none()]
     for at in range(0, len(pairs), _BATCH):
         some = pairs[at : at + _BATCH]
-        moves, turns, roots = _aligned(
+        moves, turns, roots, responses = _aligned(
             arms[some], readings[some], frames.present[some], steps[at : at + _BATCH]
         )
         roots[..., :2] /= radius
-        parts.append(Motion(some, np.column_stack([moves * radius, 0 * moves]), turns, roots))
+        responses[:, :2] *= radius
+        swings = xy(np.diff(np.exp(1j * track.yaws[nodes[some]])) * [1, 1j]).transpose(0, 2, 1)
+        leaks = responses @ swings[:, : responses.shape[2]]
+        parts.append(
+            Motion(some, np.column_stack([moves * radius, 0 * moves]), turns, roots, leaks)
+        )
     return Motion.join(parts)
 
 
 def _aligned(
     arms: Planar, readings: Floats, present: Bools, steps: Planar
-) -> tuple[Planar, Floats, Floats]:
+) -> tuple[Planar, Floats, Floats, Floats]:
     """The second frame's shift and turn, and their whitening, with the cubic eliminated.
 
+    Last comes how they follow a rise of that frame's horizontal readings, or of its magnitudes.
     One step from the odometry. Iterating would chase the noise where the field is flat.
     """
     count, _, sensors, channels = readings.shape
@@ -123,11 +132,13 @@ def _aligned(
     information = across @ free + _LEAST_INFORMATION * np.eye(3)
     pull = across @ (values - fitted).reshape(count, -1, 1)
     change = np.asarray(np.linalg.solve(information, pull)[..., 0], float)
+    rises = free.reshape(count, 2, sensors, channels, 3)[:, 1, :, :2].sum(axis=1) / variance
+    responses = np.linalg.solve(information, rises.transpose(0, 2, 1))
     strengths, directions = np.linalg.eigh(information)
     roots = np.sqrt(strengths * (strengths > _WORST_STD**-2))[..., None] * directions.transpose(
         0, 2, 1
     )
-    return steps + planar(change), change[:, 2], roots
+    return steps + planar(change), change[:, 2], roots, responses
 
 
 def _noise_and_ridge(

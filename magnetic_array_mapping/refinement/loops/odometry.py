@@ -15,14 +15,15 @@ from .track import Track
 # A recording's steady errors, in the order of their columns.
 GYRO_BIAS, VEER, TURN_SCALE, VELOCITY_X, VELOCITY_Y, SCALE, NORTH = range(7)
 DEVIATION = [7, 8]  # what is left of the robot's own field, over the horizontal field
-STEADY_ERRORS = 9
+OWN_FIELD = [9, 10]  # all of it, in microtesla, as an array's motion sees it
+STEADY_ERRORS = 11
 
 _GYRO_BIAS_STD = 0.005  # radians a second: a cheap gyro that was not zeroed
 _VEER_STD = 0.001  # radians a metre, from wheels of unequal size
 _TURN_SCALE_STD = 0.005  # from a wrong wheelbase
 _VELOCITY_STD = 0.015  # of the mean speed
 _SCALE_STD = 0.03
-_DEVIATION_STD = 0.2
+_DEVIATION_STD, _OWN_FIELD_STD = 0.2, 10.0
 _UNSEEN_STD = 1e-6
 _TRAVEL_PER_TURN = 0.1  # metres a radian, so that turning on the spot may drift too
 
@@ -74,5 +75,5 @@ def steady_stds(track: Track, sees_scale: bool, turns: bool, slides: bool) -> Fl
             std[[VELOCITY_X, VELOCITY_Y]] = _VELOCITY_STD * speed
             std[SCALE] = _SCALE_STD if sees_scale or rows.start else _UNSEEN_STD
     stds[:, NORTH] = 100.0  # the field's direction is not known
-    stds[:, DEVIATION] = _DEVIATION_STD
+    stds[:, DEVIATION], stds[:, OWN_FIELD] = _DEVIATION_STD, _OWN_FIELD_STD
     return stds

@@ -37,7 +37,11 @@ def without_pattern(
         changes = (changes[..., None, :] @ rotations[pairs])[..., 0, :]
     slopes = np.linalg.pinv(offsets @ axes) @ readings[pairs]
     excess = ((steps @ slopes)[..., 0, :] - changes).mean(axis=1)
-    steps = steps.mean(axis=(1, 2))
-    gram = steps.T @ steps
-    slope = np.linalg.solve(gram + (_RARE * np.trace(gram) + 1e-12) * np.eye(2), steps.T @ excess)
+    # The robot's own field changes the mean reading too, as the robot turns.
+    yaws = track.yaws[nodes[pairs]]
+    turning = np.diff(yaws) if track.turns_with_path else xy(np.diff(np.exp(1j * yaws))[:, 0])
+    causes = np.hstack([steps.mean(axis=(1, 2)), turning])
+    gram = causes.T @ causes
+    ridge = 1e-9 + _RARE * np.trace(gram[:2, :2]) * (np.arange(len(gram)) < 2)
+    slope = np.linalg.solve(gram + np.diag(ridge), causes.T @ excess)[:2]
     return np.asarray(readings - offsets @ axes @ slope)

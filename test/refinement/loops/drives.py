@@ -46,6 +46,11 @@ class Drive:
         errors = (path.positions if positions is None else positions) - self.truth(path)
         return np.sqrt((errors**2).sum(axis=1).mean())
 
+    def ratio(self):
+        """Of the corrected path's error to the odometry's."""
+        keyframes, closure = self.closed()
+        return self.error(keyframes, closure.positions) / self.error(keyframes)
+
     def loop_lengths(self, keyframes, closure):
         ends = self.truth(keyframes)[closure.loops]
         return np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
@@ -73,6 +78,10 @@ def days(*routes, odometry=GOOD, own_origins=True, seed=0):
         recordings.append(replace(frames, **vars(path), times=frames.times + 86_400 * day))
         truth.append(site.path.positions)
     return Drive(recordings, np.vstack(truth))
+
+
+def lanes_apart(pitch):
+    return lambda rng: sites.over_steel(sites.lanes(10.0, 10, pitch), rng)
 
 
 def wandering_laps(rng):

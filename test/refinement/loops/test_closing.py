@@ -8,7 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from magnetic_array_mapping.refinement.loops import checks
 from magnetic_array_mapping.refinement.loops.closing import close_loops
+from magnetic_array_mapping.refinement.loops.motion import measure_motion
 from magnetic_array_mapping.refinement.loops.scales import Rates
+from magnetic_array_mapping.refinement.loops.track import track_of
 from magnetic_array_mapping.simulation import sites
 from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.odometry import Odometry
@@ -82,6 +84,18 @@ def test_an_array_measures_the_scale_where_there_is_no_loop(sensor_bias_std):
     closure = close_loops(keyframes, Rates(0.02, 0.0, is_heading_given=True))
     assert closure.steady_errors[0].scale_error == pytest.approx(0.08, abs=0.02)
     assert survey.error(keyframes, closure.positions) < 0.4 * survey.error(keyframes)
+
+
+def test_the_sensors_offsets_do_not_change_an_arrays_motion():
+    keyframes, moves = (
+        drive(sites.no_loop, offsets=board_offsets(), magnitudes=True).keyframes(),
+        [],
+    )
+    for std in (0.0, 0.5):
+        offsets = np.random.default_rng(0).normal(0.0, std, 30)
+        biased = replace(keyframes, magnitudes=keyframes.magnitudes + offsets)
+        moves.append(measure_motion(biased, track_of(biased), np.arange(200)).arms[:, 0])
+    assert np.abs(moves[1] - moves[0]).max() < 1e-3
 
 
 def test_the_robots_own_field_does_not_hide_the_way_back():

@@ -5,17 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from magnetic_array_mapping.refinement.loops import checks, network
+from magnetic_array_mapping.refinement.loops import checks, network, track
 from magnetic_array_mapping.refinement.loops.stations import stations_of
 from magnetic_array_mapping.refinement.loops.track import track_of
 from magnetic_array_mapping.simulation import sites
+from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.odometry import Odometry
 
-from .drives import GOOD, POOR, drive
-
-
-def lanes_that_read_alike(rng):
-    return sites.over_steel(sites.lanes(10.0, 10, 0.2), rng)
+from .drives import FINE, GOOD, POOR, drive, lanes_apart
 
 
 @pytest.mark.parametrize(
@@ -25,7 +22,7 @@ def lanes_that_read_alike(rng):
         (sites.nearly_uniform, False),
         (sites.no_loop, False),
         (sites.close_lanes, True),
-        (lanes_that_read_alike, False),
+        (lanes_apart(0.2), False),
     ],
 )
 def test_no_loop_is_closed_where_there_only_seems_to_be_one(site, magnitudes):
@@ -33,6 +30,27 @@ def test_no_loop_is_closed_where_there_only_seems_to_be_one(site, magnitudes):
     keyframes, closure = survey.closed()
     assert not len(closure.loops)
     assert survey.error(keyframes, closure.positions) <= 1.05 * survey.error(keyframes)
+
+
+def test_a_correction_that_may_do_harm_is_cut_back_and_still_closes_the_loops():
+    survey = drive(sites.there_and_back, Odometry(0.02, 0.01), seed=5)
+    keyframes, closure = survey.closed()
+    assert survey.error(keyframes, closure.positions) < survey.error(keyframes)
+    errors = (closure.positions - survey.truth(keyframes))[closure.loops]
+    assert np.sqrt(np.mean(np.diff(errors, axis=1) ** 2) * 3) < 0.1  # 0.25 m as measured
+
+
+def test_an_unnoticed_field_of_the_robot_misleads_neither_the_compass_nor_the_loops(monkeypatch):
+    monkeypatch.setattr(track, "_CLEAR_BIAS", 1e3)
+    survey = drive(sites.repeating_aisles, GOOD)
+    survey.recordings[0].readings[:] += [0.0, 3.0, 0.0]
+    assert survey.ratio() <= 1.05
+
+
+def test_an_array_does_not_take_the_robots_own_field_for_a_turn():
+    survey = drive(lanes_apart(0.4), FINE, offsets=board_offsets())
+    survey.recordings[0].readings[:] += [1.5, -1.0, 0.0]
+    assert survey.ratio() <= 1.05
 
 
 def test_a_field_that_is_exactly_uniform_has_no_matches():
