@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..settings import IterationSettings
 from .evidence import Evidence
 from .noise import Observations, linearise
@@ -61,8 +61,8 @@ def iterate(
         is_sketch &= solver.is_lazy or not (is_last or is_foreseen)
         posterior = solver.sketch(evidence) if is_sketch else solver.solve(evidence)
         new_mean, new_gradients = solver.slopes_at(posterior, evidence)
-        moved = _rms((new_mean - mean)[present])
-        turned = _rms((new_gradients - gradients)[present])
+        moved = _rms(new_mean - mean, present)
+        turned = _rms(new_gradients - gradients, present)
         changes.append(turned * scales.length_scale / scales.signal_std)
         mean, gradients = new_mean, new_gradients
         if present.size > _SLOW_READINGS:
@@ -85,5 +85,6 @@ def _looks_last(changes: list[float], tolerance: float) -> bool:
     return len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
 
 
-def _rms(rows: Floats) -> float:
-    return float(np.sqrt(np.vdot(rows, rows) / len(rows)))
+def _rms(changes: Floats, present: Bools) -> float:
+    changes[~present] = 0.0
+    return float(np.sqrt(np.vdot(changes, changes) / np.count_nonzero(present)))

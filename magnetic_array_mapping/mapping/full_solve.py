@@ -86,7 +86,7 @@ def _solved_in_parts(closed: Closed, plan: Plan, settings: Settings) -> _Field:
     site, plan = parts.Parts(closed.keyframes), replace(plan, may_persist=False)
     calibrated, choice = calibrate_and_choose(site.sample(), plan, settings)
     plan = plan.fitted_to(choice.observations, choice.learned)
-    solver = _solver(choice.learned.model, closed.keyframes, settings)
+    solver = replace(_solver(choice.learned.model, closed.keyframes, settings), is_lazy=True)
     with announced("Solving a sample of the site"):
         like = place(choice.observations, solver, plan, settings.iteration, given=settings.kernel)
     calibrated = site.calibrated(calibrated.calibration)

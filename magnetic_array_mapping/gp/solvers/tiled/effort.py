@@ -32,6 +32,6 @@ class Effort:
 
 SKETCH = Effort(30.0, 1e-3, 1e-5, Halo((math.inf, 20), 500))
 SITE = Effort(0.7, 1e-4, 1e-5, Halo((math.inf, 90, 16), 1500))
-ROOM = Effort(0.3, 1e-5, 5e-7, Halo((math.inf, 90, 16, 0), 1800))
+ROOM = Effort(0.3, 2e-6, 5e-7, Halo((math.inf, 90, 16, 0), 1800))
 LIVE_HALO = Halo((math.inf, 60, 0), 1100)
 """Around a moving robot, where a window is replaced within a second. It takes half of the time."""
