@@ -1,6 +1,6 @@
 """Calibration on real sensors, and a simulated board's map with and without it.
 
-Run as `python -m benchmarks.calibration DATA`, where DATA is the folder of real recordings.
+Run as `python -m benchmarks.calibration`.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ from magnetic_array_mapping.mapping.mapper import Mapper
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import board, paths, tumble
 from magnetic_array_mapping.simulation.fields import EARTH_FIELD, DipoleField
+
+from .common import has_recordings, parser_for, run_parts
 
 STRENGTH = float(np.linalg.norm(EARTH_FIELD))
 
@@ -63,14 +65,13 @@ def map_errors(errors: Calibration, seed: int, frames: int = 400) -> dict[str, f
     return rmse
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--seeds", type=int, default=5)
-    arguments = parser.parse_args()
+def real(arguments: argparse.Namespace) -> None:
     for name in ("magnet_attached.csv", "fxos8700.txt"):
         before, after = spreads(arguments.data / "calibration" / name)
         print(f"{name}: spread {before:.2%} before, {after:.2%} after")
+
+
+def simulated(arguments: argparse.Namespace) -> None:
     errors = real_board_errors(arguments.data)
     runs = [map_errors(errors, seed) for seed in range(arguments.seeds)]
     for name in runs[0]:
@@ -80,4 +81,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"real": real, "simulated": simulated}
+    parser = parser_for("calibration", __doc__, list(parts))
+    parser.add_argument("--seeds", type=int, default=5)
+    if has_recordings((given := parser.parse_args()).data):
+        run_parts(parts, given)

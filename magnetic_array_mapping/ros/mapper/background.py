@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from ...io.store.map_state import unpack
-from ...mapping import loop_step, making
+from ...mapping import loop_step
 from ...mapping.loop_watch import LoopWatch
 from ...mapping.mapper import Mapper
 from ...maps.field_map import FieldMap
@@ -21,7 +21,7 @@ from ...settings import GridSettings
 from ...survey.keyframes import Keyframes
 from .helper_process import HelperProcess
 from .schedule import LONGEST_RETRY
-from .solve_job import STEP, DeferredTally, SolveJob
+from .solve_job import DeferredTally, SolveJob, caught_up
 
 logger = logging.getLogger("magnetic_array_mapping.node")
 _LOOK_KEYFRAMES, _LOOK_GROWTH = 40, 0.02  # between two looks for loops, each of which sends all
@@ -107,13 +107,9 @@ class Background:
             return None
         field_map, tally = unpack(*solved.state), DeferredTally()
         tally.notes += solved.notes
-        sampler, keyframes = GridSampler(job.grid, (field_map, solved.grid)), self._latest()
+        sampler = GridSampler(job.grid, (field_map, solved.grid))
         # An unpacked map must first solve its surroundings, and the worker should not wait for it.
-        if len(keyframes) > (known := len(field_map.keyframes)):
-            field_map = making.extended(
-                field_map, keyframes[: known + STEP], job.live.settings, tally
-            )
-            sampler.sample(field_map)
+        field_map = caught_up(field_map, self._latest, sampler, tally, near_enough=0)
         return _Result(field_map, len(job.live.keyframes), sampler, tally)
 
     def _latest(self) -> Keyframes:

@@ -20,7 +20,7 @@ from ...survey.keyframes import Keyframes
 
 Latest = Callable[[], Keyframes]
 
-STEP = 150  # keyframes added at once: metres of path, within which drift stays small
+_STEP = 150  # keyframes added at once: metres of path, within which drift stays small
 _NEAR_ENOUGH = 20  # keyframes, which the worker adds in about the time of one update
 _GAINING = 0.9
 
@@ -77,18 +77,22 @@ class SolveJob:
         field_map = making.solved(live.keyframes, live.settings, live.frame_id, tally)
         if len(latest()) == len(live.keyframes):
             sampler.sample(field_map)  # it may well stay the settled map
-        field_map = _caught_up(field_map, latest, sampler, tally)
+        field_map = caught_up(field_map, latest, sampler, tally, _NEAR_ENOUGH)
         grid = sampler.sample(field_map, is_passing=True)
         return Solved(pack(field_map), grid, tally.notes), self.watch
 
 
-def _caught_up(field_map: FieldMap, latest: Latest, sampler: GridSampler, tally: Tally) -> FieldMap:
+def caught_up(
+    field_map: FieldMap, latest: Latest, sampler: GridSampler, tally: Tally, near_enough: int
+) -> FieldMap:
     """With the keyframes that come meanwhile, for as long as that gains on the robot."""
-    behind = math.inf
-    while _NEAR_ENOUGH < len(keyframes := latest()) - len(field_map.keyframes) < _GAINING * behind:
-        behind = len(keyframes) - len(field_map.keyframes)
-        for known in range(len(field_map.keyframes), len(keyframes), STEP):
-            part = keyframes[: known + STEP]
+    behind, is_cold = math.inf, True
+    while near_enough < len(keyframes := latest()) - len(field_map.keyframes) < _GAINING * behind:
+        # The first pass starts cold, so more may come during it than it has added.
+        behind = math.inf if is_cold else len(keyframes) - len(field_map.keyframes)
+        for known in range(len(field_map.keyframes), len(keyframes), _STEP):
+            part = keyframes[: known + _STEP]
             field_map = making.extended(field_map, part, field_map.settings, tally)
         sampler.sample(field_map, is_passing=True)
+        is_cold, near_enough = False, _NEAR_ENOUGH
     return field_map
