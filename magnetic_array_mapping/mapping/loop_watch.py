@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools
 from ..maps.field_map import FieldMap
-from ..refinement.loops.checks import misses_loops
+from ..refinement.loops.detection import misses_loops
 from ..refinement.loops.origins import may_share_frame, with_continuations
 from ..survey.keyframes import Keyframes
 from . import loop_step

@@ -6,7 +6,8 @@ from ...survey.keyframes import Keyframes
 from . import checks, scales
 from .caution import Stakes
 from .closure import Closure
-from .field_fit import fit_to_field
+from .detection import clear_revisits, own_std_of, shows_drift
+from .field_fit import FieldFit
 from .network import Network
 from .origins import with_continuations
 from .outcome import corrected, kept
@@ -29,15 +30,13 @@ def close_loops(
     keyframes = with_continuations(keyframes)
     track = track_of(keyframes)
     stations = stations_of(track)
-    own_std = checks.own_std_of(keyframes)
-    if not (is_drifting or checks.shows_drift(stations, checks.clear_revisits(stations), own_std)):
+    own_std = own_std_of(keyframes)
+    if not (is_drifting or shows_drift(stations, clear_revisits(stations), own_std)):
         return None
 
     network = network_of(keyframes, track, stations, rates, origins)
     misfit = checks.misfit_of(network) if network.has_links() else None
-    if not is_drifting and (
-        misfit or not checks.shows_drift(stations, network.graph.loops, own_std)
-    ):
+    if not is_drifting and (misfit or not shows_drift(stations, network.graph.loops, own_std)):
         return None
     if misfit:
         network = network.without_loops()
@@ -50,25 +49,23 @@ def _finished(
     graph, has_links = network.graph, network.has_links()
     # An array is refined on the map later, and a large one's loops know their passes' distance.
     is_left = len(graph.motion) or (checks.has_array(keyframes) and not has_links)
-    is_better = None if is_left else fit_to_field(graph, network.heights, network.rows())
+    fit = None if is_left else FieldFit(graph, network.heights, network.rows())
     if has_links:
         graph.scales = scales.widened(graph.scales, graph.rates)
-    draws = graph.draws(_DRAWS)
+    elif fit and fit.is_idle():
+        fit.undo()  # the compass may still have something to say
+    draws = graph.draws(_DRAWS) * (_UNCHECKED if fit and fit.seen and not has_links else 1.0)
     if network.moved:  # then the measured path is none to fall back on
         return corrected(keyframes, network, draws)
 
-    if is_better and not has_links:
-        draws *= _UNCHECKED
     stakes, reason = Stakes(graph.unknowns, draws, network.placed), None
-    if not has_links and (is_better is False or not stakes.helps_clearly()):
+    if not has_links and not stakes.helps_clearly():
         reason = misfit or checks.NO_LOOP
-    elif may_keep and len(graph.motion) and checks.suits_refinement(network):
-        reason = checks.SMALL_DRIFT
-    elif may_keep and is_better is False and checks.is_within_reach(network):
-        reason = checks.FITS_NO_BETTER
+    elif has_links and may_keep and checks.is_within_reach(network):
+        reason = checks.reason_to_leave(graph.loops, fit)
     retreat = graph.unknowns.undoing() if reason else stakes.retreat(graph)
     graph.unknowns.vector += retreat
     draws -= retreat[:, None]
-    return (
-        kept(keyframes, network, draws, reason) if reason else corrected(keyframes, network, draws)
-    )
+    if reason:
+        return kept(keyframes, network, draws, reason)
+    return corrected(keyframes, network, draws)

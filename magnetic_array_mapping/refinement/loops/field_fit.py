@@ -1,4 +1,4 @@
-"""Fits the path to the field between its passes, once the loops have brought them together."""
+"""Fits the path to the field between its passes, once they lie within its reach."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from .local_field import USUAL_SIZES, Prediction, likelier_sizes, strengths_of
 from .matches import Matches
 from .neighbourhoods import Neighbourhoods, neighbourhoods
 from .planar import planar
-from .stations import Stations
 
 # Times the loops' errors. At first they let the odometry say on which side of each other two passes
 # lie, and then they only keep the passes within the field's reach.
@@ -28,46 +27,50 @@ _CLEAR_GAIN = 0.12  # log odds a reading; bending a path that was right gains le
 _MISFIT = {1: 2.0, 3: 1.4}
 
 
-class _LocalField:
-    """Predicts the stations `rows` at one layout after another, and learns its sizes on the way."""
+class FieldFit:
+    """Moves the stations `rows`, and leaves the field's costs in the graph."""
 
-    def __init__(self, stations: Stations, rows: Ints) -> None:
-        self._stations, self._rows = stations, rows
-        self._strengths, self._sizes = strengths_of(stations), USUAL_SIZES
+    def __init__(self, graph: PoseGraph, heights: Floats, rows: Ints) -> None:
+        self._graph, self._rows = graph, rows
+        self._strengths, self._sizes = strengths_of(graph.stations), USUAL_SIZES
+        self._start = graph.unknowns.vector.copy(), graph.scales
+        # What the model misses would pass for drift, so the rates may only fall from here.
+        graph.most_drift = graph.scales[scales.DRIFT]
+        if len(loops := graph.loops):
+            graph.loops = _loosened(loops, _LOOSE)
+            graph.learn(_LEARNING_ROUNDS)
+            graph.loops = _loosened(loops, _LOOSER)
 
-    def look(self, layout: Layout, times: int = 1) -> list[tuple[Neighbourhoods, Prediction]]:
-        stations, batches = self._stations, neighbourhoods(self._stations, layout, self._rows)
+        for index in range(_ROUNDS):
+            layout = _as_read(graph, graph.layout(heights))
+            self.seen = self._look(layout, 1 if index else _FIRST_LOOKS)
+            graph.hold([_rows(graph, layout, *pair) for pair in self.seen])
+            if not self.seen or graph.step(learns=True):
+                break
+
+    def is_idle(self) -> bool:
+        """Whether passes lie close, and yet fit little better than they did as measured."""
+        if not self.seen:
+            return False
+        stations = self._graph.stations
+        as_measured = self._look(_as_read(self._graph, Layout.measured(stations)), _FIRST_LOOKS)
+        after, before = (sum(p.log_odds() for _, p in pairs) for pairs in (self.seen, as_measured))
+        readings = stations.values.shape[1] * sum(len(near.samples) for near, _ in self.seen)
+        return bool(after < before + _CLEAR_GAIN * readings)
+
+    def undo(self) -> None:
+        self._graph.unknowns.vector[:], self._graph.scales = self._start
+        self._graph.hold([])
+        self.seen = []
+
+    def _look(self, layout: Layout, times: int) -> list[tuple[Neighbourhoods, Prediction]]:
+        """Each time, the model's sizes take a step."""
+        stations = self._graph.stations
+        batches = neighbourhoods(stations, layout, self._rows)
         for _ in range(times):
             found = [Prediction(stations, layout, b, self._strengths, self._sizes) for b in batches]
             self._sizes = likelier_sizes(found, self._sizes)
         return list(zip(batches, found, strict=True))
-
-
-def fit_to_field(graph: PoseGraph, heights: Floats, rows: Ints) -> bool | None:
-    """Moves the stations `rows`, and leaves the field's costs in the graph.
-
-    Returns whether they now fit clearly better than as measured, or None if no passes lie close.
-    """
-    stations, loops = graph.stations, graph.loops
-    # What the model misses would pass for drift, so the rates may only fall from here.
-    graph.most_drift = graph.scales[scales.DRIFT]
-    if len(loops):
-        graph.loops = _loosened(loops, _LOOSE)
-        graph.solve(_LEARNING_ROUNDS, learns=True)
-        graph.loops = _loosened(loops, _LOOSER)
-
-    field = _LocalField(stations, rows)
-    for index in range(_ROUNDS):
-        layout = _as_read(graph, graph.layout(heights))
-        if not (seen := field.look(layout, 1 if index else _FIRST_LOOKS)):
-            return None
-        graph.hold([_rows(graph, layout, *pair) for pair in seen])
-        graph.step(learns=True)
-
-    as_measured = field.look(_as_read(graph, Layout.measured(stations)), _FIRST_LOOKS)
-    after, before = (sum(p.log_odds() for _, p in pairs) for pairs in (seen, as_measured))
-    readings = stations.values.shape[1] * sum(len(near.samples) for near, _ in seen)
-    return bool(after > before + _CLEAR_GAIN * readings)
 
 
 def _loosened(loops: Matches, factor: float) -> Matches:

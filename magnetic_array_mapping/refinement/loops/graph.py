@@ -23,6 +23,7 @@ from .unknowns import Unknowns
 
 _FREE = np.array([10.0, 10.0, 1.0])  # a recording that loops have placed is held by them alone
 _DRAWS = 40  # give a standard deviation to a tenth
+_LEARNING_ROUNDS = 5
 _STILL = 0.1  # stations that a node may move in the last round
 _SETTLED = 0.05  # share that a scale may change by in it
 
@@ -65,11 +66,16 @@ class PoseGraph:
         """Further costs in place of the last ones, which are taken as linear about this path."""
         self._held, self._held_at = costs, self.unknowns.vector.copy()
 
-    def solve(self, rounds: int, learns: bool = False) -> None:
-        """Gauss-Newton, and if it `learns`, a step of the errors' sizes after each round."""
-        for index in range(rounds):
-            if self.step(learns and index < rounds - 1):
+    def solve(self, rounds: int) -> None:
+        """Gauss-Newton."""
+        for _ in range(rounds):
+            if self.step(learns=False):
                 break
+
+    def learn(self, rounds: int = _LEARNING_ROUNDS) -> None:
+        """The same, with a step of the errors' sizes after each round but the last."""
+        if not any(self.step(learns=True) for _ in range(rounds - 1)):
+            self.solve(1)
 
     def step(self, learns: bool) -> bool:
         """One round. Returns whether all has settled."""

@@ -15,6 +15,7 @@ from .origins import may_share_frame
 from .search import alike
 from .stations import Stations
 from .stretches import compare
+from .tightening import tighten
 from .track import Track
 
 _NODE_STEP = 4  # stations
@@ -47,7 +48,7 @@ def network_of(
             likeness = np.maximum(likeness, network.recognise(matches, likeness))
             if not selection.is_ambiguous(stations, graph.loops, likeness).any():
                 break
-        network.tighten(likeness)
+        tighten(network, likeness)
         if len(matches) and selection.is_far_fetched(graph, likeness):
             matches = matches[:0]
             continue

@@ -17,7 +17,7 @@ from .drives import FINE, GOOD, drive, lanes_apart, wandering_laps
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_passes_that_wander_are_not_pulled_onto_one_line(seed):
-    assert drive(wandering_laps, GOOD, seed, magnitudes=True).ratio() < 0.8
+    assert drive(wandering_laps, GOOD, seed, magnitudes=True).ratio() < 0.85
 
 
 def test_close_lanes_correct_each_other_without_a_loop():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from magnetic_array_mapping.refinement.loops import checks, network, track
+from magnetic_array_mapping.refinement.loops import checks, detection, network, recognition, track
 from magnetic_array_mapping.refinement.loops.stations import stations_of
 from magnetic_array_mapping.refinement.loops.track import track_of
 from magnetic_array_mapping.simulation import sites
@@ -56,7 +56,7 @@ def test_an_array_does_not_take_the_robots_own_field_for_a_turn():
 def test_a_field_that_is_exactly_uniform_has_no_matches():
     survey = drive(sites.laps, magnitudes=True)
     survey.recordings[0].readings[:] = 50.0
-    assert not len(checks.clear_revisits(stations_of(track_of(survey.keyframes()))))
+    assert not len(detection.clear_revisits(stations_of(track_of(survey.keyframes()))))
     assert survey.closed()[1].kept_measured == checks.NO_LOOP
 
 
@@ -71,14 +71,14 @@ def test_identical_floors_stay_apart_and_each_closes_its_own_loops():
 
 
 def test_a_correction_that_fits_worse_is_not_taken(monkeypatch):
-    tighten = network.Network.tighten
+    tighten = recognition.tighten
 
-    def spoil(self, likeness):
-        tighten(self, likeness)
-        poses = self.graph.unknowns.poses
+    def spoil(built, likeness):
+        tighten(built, likeness)
+        poses = built.graph.unknowns.poses
         poses[:, 0] += np.linspace(0.0, 3.0, len(poses))
 
-    monkeypatch.setattr(network.Network, "tighten", spoil)
+    monkeypatch.setattr(recognition, "tighten", spoil)
     keyframes, closure = drive(sites.laps, GOOD).closed()
     assert closure.kept_measured == checks.FITS_WORSE
     assert np.array_equal(closure.positions, keyframes.positions)
