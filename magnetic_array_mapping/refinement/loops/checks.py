@@ -7,7 +7,6 @@ import numpy as np
 from ...survey.keyframes import Keyframes
 from .field_fit import FieldFit
 from .layout import Layout, agreement
-from .matches import Matches
 from .network import Network
 from .stations import stations_of
 from .track import track_of
@@ -43,12 +42,12 @@ def is_within_reach(network: Network) -> bool:
     return bool(is_small and not network.climbs.any())
 
 
-def reason_to_leave(loops: Matches, fit: FieldFit | None) -> str | None:
-    """Why a small correction is not worth taking, if it is not. A large array has no `fit`."""
-    if fit:
+def reason_to_leave(network: Network, fit: FieldFit) -> str | None:
+    """Why a small correction is not worth taking, if it is not."""
+    if not len(network.graph.motion):
         return FITS_NO_BETTER if fit.is_idle() else None
     # Over an area, refinement does better from the measured path, as it uses all that lies near.
-    return SMALL_DRIFT if np.mean(loops.directions == 0) > _CROSSING_SHARE else None
+    return SMALL_DRIFT if np.mean(network.graph.loops.directions == 0) > _CROSSING_SHARE else None
 
 
 def misfit_of(network: Network) -> str | None:

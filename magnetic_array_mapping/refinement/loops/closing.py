@@ -16,7 +16,7 @@ from .stations import stations_of
 from .track import track_of
 
 _DRAWS = 150  # give a standard deviation to 6%
-_UNCHECKED = 2.0  # times the stated errors, if no loop checks the field's model
+_UNCHECKED = 2.0  # times the stated errors, if no loop checks what a model of the field says
 
 
 def close_loops(
@@ -47,22 +47,22 @@ def _finished(
     keyframes: Keyframes, network: Network, misfit: str | None, may_keep: bool
 ) -> Closure:
     graph, has_links = network.graph, network.has_links()
-    # An array is refined on the map later, and a large one's loops know their passes' distance.
-    is_left = len(graph.motion) or (checks.has_array(keyframes) and not has_links)
+    is_left = checks.has_array(keyframes) and not has_links  # to refinement on the map
     fit = None if is_left else FieldFit(graph, network.heights, network.rows())
     if has_links:
         graph.scales = scales.widened(graph.scales, graph.rates)
     elif fit and fit.is_idle():
         fit.undo()  # the compass may still have something to say
-    draws = graph.draws(_DRAWS) * (_UNCHECKED if fit and fit.seen and not has_links else 1.0)
+    is_unchecked = not has_links and (fit.seen if fit else len(graph.motion))
+    draws = graph.draws(_DRAWS) * (_UNCHECKED if is_unchecked else 1.0)
     if network.moved:  # then the measured path is none to fall back on
         return corrected(keyframes, network, draws)
 
     stakes, reason = Stakes(graph.unknowns, draws, network.placed), None
     if not has_links and not stakes.helps_clearly():
         reason = misfit or checks.NO_LOOP
-    elif has_links and may_keep and checks.is_within_reach(network):
-        reason = checks.reason_to_leave(graph.loops, fit)
+    elif fit and has_links and may_keep and checks.is_within_reach(network):
+        reason = checks.reason_to_leave(network, fit)
     retreat = graph.unknowns.undoing() if reason else stakes.retreat(graph)
     graph.unknowns.vector += retreat
     draws -= retreat[:, None]

@@ -24,7 +24,7 @@ _GENEROUS_BESIDE, _LEAST_BESIDE = 2.0, 0.2  # of the play: until it is learned, 
 _LEAST_RATE = 1e-4
 _RATE_SPREAD, _FACTOR_SPREAD, _STEADY_SPREAD = 1.5, 0.5, 3.0  # of the logs' priors
 # Neighbouring measurements share their errors, which a fit takes for precision.
-_LEAST_FACTOR, _MOTION_FACTOR = 1.0, 2.0
+_LEAST_FACTOR = 1.0
 _MOST_STEADY = 2.0  # times their usual size; more is likelier a fault in what measures them
 # Loops state their errors cautiously, and so take some of the drift for their own error.
 # Some of the heading's also passes for a gyro bias.
@@ -66,7 +66,7 @@ def generous(rates: Rates) -> Floats:
 def learned(system: LeastSquares, scales: Floats, rates: Rates) -> Floats:
     least = np.full(len(scales), _LEAST_FACTOR)
     least[[POSITION, HEADING, *_STEADY]] = _LEAST_RATE
-    least[[BESIDE, MOTION]] = _LEAST_BESIDE, _MOTION_FACTOR
+    least[BESIDE] = _LEAST_BESIDE
     most = np.full(len(scales), np.inf)
     most[_STEADY] = _MOST_STEADY
     return np.clip(system.rescaled(scales, *_prior(rates), _DRAWS), least, most)
@@ -87,7 +87,6 @@ def of_loops(matches: Matches) -> Ints:
 def _prior(rates: Rates) -> tuple[Floats, Floats]:
     means, spreads = np.ones(_COUNT), np.full(_COUNT, _FACTOR_SPREAD)
     means[DRIFT] = np.maximum([rates.position, rates.heading], _LEAST_RATE)
-    means[MOTION] = _MOTION_FACTOR
     spreads[FIXED], spreads[list(PAIRS)], spreads[_STEADY] = 0.0, _RATE_SPREAD, _STEADY_SPREAD
     spreads[POSITION] = 0.0 if rates.is_position_given else _RATE_SPREAD
     spreads[HEADING] = 0.0 if rates.is_heading_given else _RATE_SPREAD
