@@ -43,17 +43,16 @@ def recordings(arguments: argparse.Namespace) -> None:
         results = []
         for seed in range(3):
             field_map = magmap.build_map(arguments.data / f"drift/{name}_odometry{seed}.csv", DRIFT)
-            closed = loops_alone(field_map.keyframes.in_use(field_map.used))
-            paths = field_map.measured_path, closed.keyframes, field_map.path
+            paths = field_map.measured_path, field_map.path
             results.append([path_error(p, times, truth.positions, is_aligned) for p in paths])
         errors = np.array(results)
-        worst = (errors[:, 2] / errors[:, 0]).max()
+        worst = (errors[:, 1] / errors[:, 0]).max()
         # How far loop closure moves the reference itself shows how good a reference it is.
         reference = mapper_of([_frames(times, truth, readings)]).snapshot().keyframes
         moved = path_error(loops_alone(reference).keyframes, times, truth.positions, is_aligned)
         figures = [*errors.mean(axis=0), worst, moved]
         rows.append([name, *(f"{figure:.3f}" for figure in figures)])
-    header = ["Recording", "Odometry (m)", "Loops", "Refined", "Worst ratio", "Reference moved"]
+    header = ["Recording", "Odometry (m)", "Corrected", "Worst ratio", "Reference moved"]
     print_table(header, rows)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ...arrays import Floats
 from ...survey.keyframes import Keyframes
 from . import checks, scales
 from .caution import Stakes
@@ -40,32 +41,43 @@ def close_loops(
         return None
     if misfit:
         network = network.without_loops()
-    return _finished(keyframes, network, misfit, may_keep=is_drifting)
+    if network.has_links():
+        return _with_links(keyframes, network, may_keep=is_drifting)
+    return _without_links(keyframes, network, misfit or checks.NO_LOOP)
 
 
-def _finished(
-    keyframes: Keyframes, network: Network, misfit: str | None, may_keep: bool
-) -> Closure:
-    graph, has_links = network.graph, network.has_links()
-    is_left = checks.has_array(keyframes) and not has_links  # to refinement on the map
-    fit = None if is_left else FieldFit(graph, network.heights, network.rows())
-    if has_links:
-        graph.scales = scales.widened(graph.scales, graph.rates)
-    elif fit and fit.is_idle():
-        fit.undo()  # the compass may still have something to say
-    is_unchecked = not has_links and (fit.seen if fit else len(graph.motion))
-    draws = graph.draws(_DRAWS) * (_UNCHECKED if is_unchecked else 1.0)
+def _with_links(keyframes: Keyframes, network: Network, may_keep: bool) -> Closure:
+    graph = network.graph
+    fit = FieldFit(graph, network.heights, network.rows())
+    graph.scales = scales.widened(graph.scales, graph.rates)
+    draws = graph.draws(_DRAWS)
     if network.moved:  # then the measured path is none to fall back on
         return corrected(keyframes, network, draws)
+    is_small = may_keep and checks.is_within_reach(network)
+    if is_small and (reason := checks.reason_to_leave(network, fit)):
+        return kept(keyframes, network, draws - graph.unknowns.undoing()[:, None], reason)
+    return _cautiously(keyframes, network, draws)
 
-    stakes, reason = Stakes(graph.unknowns, draws, network.placed), None
-    if not has_links and not stakes.helps_clearly():
-        reason = misfit or checks.NO_LOOP
-    elif fit and has_links and may_keep and checks.is_within_reach(network):
-        reason = checks.reason_to_leave(network, fit)
-    retreat = graph.unknowns.undoing() if reason else stakes.retreat(graph)
+
+def _without_links(keyframes: Keyframes, network: Network, reason: str) -> Closure:
+    """The passes beside each other, the compass and an array's motion may still correct it."""
+    graph = network.graph
+    is_modelled = len(graph.motion) > 0
+    if not checks.has_array(keyframes):  # which is left to refinement on the map
+        fit = FieldFit(graph, network.heights, network.rows())
+        if fit.is_idle():
+            fit.undo()
+        is_modelled = bool(fit.seen)
+    draws = graph.draws(_DRAWS) * (_UNCHECKED if is_modelled else 1.0)
+    if Stakes(graph.unknowns, draws, network.placed).helps_clearly():
+        return _cautiously(keyframes, network, draws)
+    # Steady errors that nothing has shown would add metres of doubt.
+    graph.scales = scales.without_steady(graph.scales)
+    return kept(keyframes, network, graph.draws(_DRAWS), reason)
+
+
+def _cautiously(keyframes: Keyframes, network: Network, draws: Floats) -> Closure:
+    graph = network.graph
+    retreat = Stakes(graph.unknowns, draws, network.placed).retreat(graph)
     graph.unknowns.vector += retreat
-    draws -= retreat[:, None]
-    if reason:
-        return kept(keyframes, network, draws, reason)
-    return corrected(keyframes, network, draws)
+    return corrected(keyframes, network, draws - retreat[:, None])

@@ -19,6 +19,8 @@ from .planar import planar, xy
 
 def kept(keyframes: Keyframes, network: Network, draws: Floats, reason: str) -> Closure:
     """The measured path, with what was learned about its drift."""
+    unknowns = network.graph.unknowns
+    unknowns.vector += unknowns.undoing()
     closure = corrected(keyframes, network, draws)
     return replace(
         closure,

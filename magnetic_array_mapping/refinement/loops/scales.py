@@ -79,6 +79,10 @@ def widened(scales: Floats, rates: Rates) -> Floats:
     return widened
 
 
+def without_steady(scales: Floats) -> Floats:
+    return np.where(np.isin(np.arange(_COUNT), _STEADY), _LEAST_RATE, scales)
+
+
 def of_loops(matches: Matches) -> Ints:
     """(k, 3) each row's scale."""
     return np.where(matches.directions[:, None] == 0, CROSSINGS, STRETCHES)

@@ -53,6 +53,12 @@ def test_an_array_does_not_take_the_robots_own_field_for_a_turn():
     assert survey.ratio() <= 1.05
 
 
+def test_a_kept_path_states_the_doubt_of_its_random_drift():
+    closure = drive(sites.no_loop, GOOD, magnitudes=True).closed()[1]
+    assert closure.kept_measured == checks.NO_LOOP
+    assert 0.15 < closure.remaining.position_std() < 0.5
+
+
 def test_a_field_that_is_exactly_uniform_has_no_matches():
     survey = drive(sites.laps, magnitudes=True)
     survey.recordings[0].readings[:] = 50.0
