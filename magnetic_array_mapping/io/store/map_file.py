@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import json
-import math
 import os
-import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
 from ... import __version__
-from ...common import large_arrays
 from ...common.atomic import atomic_write
 from ...common.progress import announced
 from ...errors import MappingError
@@ -26,14 +22,12 @@ from ...maps.field_map import FieldMap
 from . import map_state
 from .answers_file import open_answers, stamp_of, write_answers
 from .array_file import ArrayFile
+from .zipped_arrays import mapped_array, read_array
 
 MAP_NAME = "map.npz"
 FORMAT, VERSION = "magnetic_array_mapping", 2
 _HEADER_NAME = "header.json"
 _MAX_HEADER_BYTES = 16 * 2**20
-_NUMBER_KINDS = "biuf"
-_CHUNK_BYTES, _LEAST_MAPPED_BYTES = 2**18, 2**16
-_ZIP_ENTRY = struct.Struct("<26xHH")  # ends with the lengths of the name and the extras that follow
 
 
 def is_map(path: str | os.PathLike[str]) -> bool:
@@ -93,7 +87,7 @@ def _read_map(file: Path, answers: ArrayFile | None, is_lazy: bool = False) -> F
             is_packed = size > file.stat().st_size
             _check_size(file, size, MAX_PACKED_MAP_BYTES if is_packed else MAX_MAP_BYTES)
             header = _read_header(archive, file)
-            read = _mapped_array if is_lazy else _read_array
+            read = mapped_array if is_lazy else read_array
             arrays = {name: read(archive, f"{name}.npy") for name in header["arrays"]}
     except PermissionError as error:
         raise MappingError(f"Cannot read {file}. Check its permissions.") from error
@@ -135,38 +129,6 @@ def _read_header(archive: zipfile.ZipFile, file: Path) -> dict[str, Any]:
     if header["version"] not in range(1, VERSION + 1):
         raise ValueError(f"there is no format version {header['version']}")
     return header
-
-
-def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    with archive.open(name) as member:
-        npy.read_magic(member)
-        shape, is_fortran, dtype = npy.read_array_header_1_0(member)
-        if dtype.kind not in _NUMBER_KINDS:
-            raise ValueError(f"{name} does not hold numbers")
-        # Checked before any memory is taken. It also means that the last byte is read, which is
-        # when zipfile compares the checksum.
-        if member.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size:
-            raise ValueError(f"the size of {name} does not fit its shape")
-        array = large_arrays.zeros(shape[::-1] if is_fortran else shape, dtype)
-        as_bytes = array.reshape(-1).view(np.uint8)
-        for start in range(0, len(as_bytes), _CHUNK_BYTES):
-            part = as_bytes[start : start + _CHUNK_BYTES]
-            part[:] = np.frombuffer(member.read(len(part)), np.uint8)
-        return array.T if is_fortran else array
-
-
-def _mapped_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
-    """Read from the disk only where it is used. For a file that is known to be sound."""
-    info, stream = archive.getinfo(name), archive.fp
-    if info.compress_type != zipfile.ZIP_STORED or info.file_size < _LEAST_MAPPED_BYTES:
-        return _read_array(archive, name)
-    assert stream is not None
-    stream.seek(info.header_offset)
-    stream.seek(sum(_ZIP_ENTRY.unpack(stream.read(_ZIP_ENTRY.size))), os.SEEK_CUR)
-    npy.read_magic(stream)
-    shape, is_fortran, dtype = npy.read_array_header_1_0(stream)
-    order: Literal["C", "F"] = "F" if is_fortran else "C"
-    return np.asarray(np.memmap(stream, dtype, "r", stream.tell(), shape, order))
 
 
 def _damaged(file: Path, error: Exception) -> MappingError:

@@ -9,7 +9,7 @@ import pytest
 from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
 from magnetic_array_mapping.cli.main import main
 from magnetic_array_mapping.gp.solvers.tiled import TiledPosterior
-from magnetic_array_mapping.io.store import answers_file, map_file
+from magnetic_array_mapping.io.store import answers_file, map_file, zipped_arrays
 from magnetic_array_mapping.simulation import paths
 
 from ...vector_surveys import SETTINGS, mapper_of, part, survey
@@ -142,7 +142,7 @@ def test_an_opened_map_can_be_continued_and_a_live_one_stores_what_its_evidence_
 
 
 def test_a_command_reads_large_arrays_only_where_it_needs_them(saved, monkeypatch):
-    monkeypatch.setattr(map_file, "_LEAST_MAPPED_BYTES", 1000)
+    monkeypatch.setattr(zipped_arrays, "_LEAST_MAPPED_BYTES", 1000)
     with map_file.map_to_ask(saved[1]) as field_map:
         evidence = field_map.solution.posterior.evidence()
         assert isinstance(evidence.factors.base, np.memmap)

@@ -85,8 +85,7 @@ class TiledPosterior(Blended):
         return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
     def evidence(self) -> Evidence:
-        cells = self.tiling.cells
-        return self._whole or Evidence.gathered([(cell.frames, cell.evidence) for cell in cells])
+        return self._whole or Evidence.gathered([(c.frames, c.evidence) for c in self.tiling.cells])
 
     def boxes(self) -> Floats:
         return np.array([cell.bounds for cell in self.tiling.cells])
@@ -98,14 +97,7 @@ class TiledPosterior(Blended):
                 by_window[window].append(share)
         summarise(list({cell: None for window in by_window for cell in window.certain_cells()}))
         asked = list(itertools.chain.from_iterable(by_window.values()))
-        space = self.space
-        bands = {s.key[2] for s in asked if space.pays_for_a_box(s.key[2], len(s.points))}
-        bands |= {share.key[2] for share in asked} & space.thin_bands
-
-        def basis_of(band: int) -> BoxBasis:
-            return space.small_basis(band) if band in space.thin_bands else space.box_basis(band)
-
-        boxes = dict(zip(bands, parallel_map(basis_of, list(bands)), strict=True))
+        boxes = self._box_bases(asked)
 
         def field_of(window: Window, share: Share) -> BoxField:
             basis = boxes.get(share.key[2]) or self.space.point_basis(share.points)
@@ -118,6 +110,17 @@ class TiledPosterior(Blended):
         fields = itertools.chain.from_iterable(parallel_map(fields_of, list(by_window)))
         by_share = dict(zip(asked, fields, strict=True))
         return [by_share.get(share) for share in shares]
+
+    def _box_bases(self, shares: Sequence[Share]) -> dict[int, BoxBasis]:
+        """By band. At the surveyed heights, an answer does not depend on what else is asked."""
+        space = self.space
+        bands = {s.key[2] for s in shares if space.pays_for_a_box(s.key[2], len(s.points))}
+        bands |= {share.key[2] for share in shares} & space.thin_bands
+
+        def basis_of(band: int) -> BoxBasis:
+            return space.small_basis(band) if band in space.thin_bands else space.box_basis(band)
+
+        return dict(zip(bands, parallel_map(basis_of, list(bands)), strict=True))
 
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
         cells, space = self.tiling.cells, self.space

@@ -57,9 +57,8 @@ def stored_arrays(posterior: TiledPosterior) -> Iterator[tuple[str, Any]]:
 def _around(cell: Cell) -> Floats:
     length = cell.space.model.hyperparameters.length_scale
     if cell.key[2] in cell.space.thin_bands:
-        return (cell.evidence.centres[:, None] + (2 * _STEPS - 1) * _ON_STAIRS * length).reshape(
-            -1, 3
-        )
+        steps = (2 * _STEPS - 1) * _ON_STAIRS * length
+        return (cell.evidence.centres[:, None] + steps).reshape(-1, 3)
     low, high = cell.bounds + np.outer([-1, 1], _ON_FLOORS) * length
     return np.asarray(low + _STEPS * (high - low))
 

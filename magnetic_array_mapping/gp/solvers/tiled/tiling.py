@@ -60,11 +60,10 @@ class Tiling:
         if band not in by_band:
             cells, rings = self._around(tile, band)
             same = (window for window in list(by_band.values()) if window and window.cells == cells)
-            by_band[band] = (
-                (self._whole or next(same, None) or Window(cells, rings, self._halo))
-                if cells
-                else None
-            )
+            window = None
+            if cells:
+                window = self._whole or next(same, None) or Window(cells, rings, self._halo)
+            by_band[band] = window
         return by_band[band]
 
     @cached_property
