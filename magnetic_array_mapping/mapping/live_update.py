@@ -20,6 +20,8 @@ from . import steps
 
 _ROUNDS = 2  # of Algorithm 1: at the map's edge, more only entrench the poor gradients there
 _REFINING_ROUNDS = 8  # new frames are few, and the map around them is settled
+# Of the map, beside the new frames. They bound an update's cost. Gradients alone need few readings.
+_CONTEXT_FRAMES, _CONTEXT_READINGS = 300, 2000
 _TRAVEL_BEFORE = 1.0  # metres of drift that may lie between the map and the new frames
 
 
@@ -35,8 +37,10 @@ def extend(solution: Solution, last: Keyframes, new: Keyframes, settings: Settin
             new = _carried_on(new, last, corrections)
 
     observations = steps.observe(new, model, model.prior_mean, plan, settings.pose)
-    solver = Solver(model, solution.solver).extending(solution.posterior, new.positions)
-    rounds = _REFINING_ROUNDS if plan.treatment == "refined" else _ROUNDS
+    rounds, context = _ROUNDS, min(_CONTEXT_FRAMES, _CONTEXT_READINGS // new.present.shape[1] + 1)
+    if plan.treatment == "refined":
+        rounds, context = _REFINING_ROUNDS, _CONTEXT_FRAMES
+    solver = Solver(model, solution.solver).extending(solution.posterior, new.positions, context)
     rule = replace(settings.iteration, max_rounds=min(rounds, settings.iteration.max_rounds))
     if (drift := steps.drift_along(new, plan)) is not None:  # new frames have closed no loop yet
         drift = replace(drift, travel_before=_TRAVEL_BEFORE, closed_to=None)

@@ -10,8 +10,6 @@ from ..model import FieldModel
 from ..posterior import GrowingPosterior, Posterior
 from .exact import ExactPosterior, check_memory
 
-_CONTEXT_FRAMES = 300  # of the map, beside new frames; they bound the cost of a live update
-
 
 def resolve(name: str, readings: int, model: FieldModel | type[FieldModel]) -> str:
     """exact or sparse. A job that is too large for exact is refused before any work."""
@@ -34,8 +32,9 @@ class Solver:
     is_lazy: bool = False
     """All rounds use sketches, and the map is solved in full only where it is asked."""
 
-    def extending(self, earlier: GrowingPosterior, places: Floats) -> Solver:
-        context = earlier.evidence_near(places, _CONTEXT_FRAMES)
+    def extending(self, earlier: GrowingPosterior, places: Floats, most: int) -> Solver:
+        """With up to `most` of the map's frames near the places as context."""
+        context = earlier.evidence_near(places, most)
         return replace(self, earlier=earlier, context=context, is_lazy=True)
 
     def solve(self, evidence: Evidence) -> Posterior:

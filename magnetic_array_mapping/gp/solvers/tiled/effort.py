@@ -17,6 +17,8 @@ class Halo:
     long waves across gaps."""
     budget: int
     """In all, where the rings have more to give."""
+    is_passing: bool = False
+    """The window will soon be replaced by one that differs in a cell or two."""
 
 
 @dataclass(frozen=True)
@@ -33,5 +35,5 @@ class Effort:
 SKETCH = Effort(30.0, 1e-3, 1e-5, Halo((math.inf, 20), 500))
 SITE = Effort(0.7, 1e-4, 1e-5, Halo((math.inf, 90, 16), 1500))
 ROOM = Effort(0.3, 2e-6, 5e-7, Halo((math.inf, 90, 16, 0), 1800))
-LIVE_HALO = Halo((math.inf, 60, 0), 1100)
-"""Around a moving robot, where a window is replaced within a second. It takes half of the time."""
+LIVE_HALO = Halo((math.inf, 50, 0), 900, is_passing=True)
+"""Around a moving robot, where a window must be solved several times a second."""

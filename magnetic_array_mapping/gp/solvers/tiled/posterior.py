@@ -25,7 +25,7 @@ from .space import Space, overhang_of
 from .tiling import Tiling
 from .window import Window
 
-_CHANGED = 0.65  # sides: two length scales, past which a frame adds little to what is known
+_CHANGED = 0.5  # sides: 1.6 length scales, past which a frame adds little to what is known
 
 
 @dataclass(frozen=True)

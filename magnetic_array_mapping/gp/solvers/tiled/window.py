@@ -17,9 +17,10 @@ from .basis import Basis, correlation, gap_between
 from .box_field import BoxField, known_directions
 from .cell import Cell, Summary
 from .effort import Halo
-from .space import Key, Place
+from .space import Place
 
 _LEAST_SHARE = 8  # numbers of a cell: fewer are not worth the cell's correlations with all others
+_KEPT_PAIRS = 700  # of cells around a moving robot, of which each update changes only a few
 _KEPT_FACTORS = 4  # only variances need a factor, and it can be made again
 
 
@@ -27,7 +28,6 @@ class Window:
     def __init__(self, cells: Sequence[Cell], rings: Sequence[int], halo: Halo) -> None:
         """Ring 0 is the tile itself. Nothing is solved until it is needed."""
         self.cells, self._rings, self._halo = cells, np.array(rings), halo
-        self._space = cells[0].space
         self._parts: list[_Part] | None = None
         self._pulls: list[Floats] | None = None
         self._fields: dict[tuple[Place, Basis], BoxField] = {}
@@ -54,7 +54,7 @@ class Window:
     def field(self, key: Place, basis: Basis, with_variance: bool) -> BoxField:
         field = self._fields.get((key, basis))
         if field is None or (with_variance and field.known is None):
-            links = [self._link(key, basis, part) for part in self.parts()]
+            links = [_link(key, basis, part.cell) for part in self.parts()]
             mean = np.zeros(len(basis))
             for link, pull in zip(links, self.solve(), strict=True):
                 mean[: len(link)] += link @ pull[: link.shape[1]]
@@ -78,7 +78,7 @@ class Window:
             for cell, rank in zip(self.cells, self._ranks().tolist(), strict=True):
                 if rank:
                     rows = slice(start, start + rank)
-                    parts.append(_Part(cell.key, cell.basis, cell.summary().best(rank), rows))
+                    parts.append(_Part(cell, cell.summary().best(rank), rows))
                     start += rank
             self._parts = parts
         return self._parts
@@ -89,11 +89,12 @@ class Window:
         for index, first in enumerate(parts):
             matrix[first.rows, first.rows] += first.design @ first.design.T
             for second in parts[index + 1 :]:
-                if (link := self._link(first.key, first.basis, second)).size:
-                    left, right = first.design[:, : len(link)], second.design[:, : link.shape[1]].T
-                    is_left = len(left) < right.shape[1]
-                    block = (left @ link) @ right if is_left else left @ (link @ right)
-                    matrix[first.rows, second.rows] = block
+                if self._halo.is_passing:
+                    block = _kept_covariance(first.cell, second.cell)
+                    block = block[: len(first.design), : len(second.design)]
+                else:
+                    block = _covariance(first.cell, first.design, second.cell, second.design)
+                matrix[first.rows, second.rows] = block
         _add_lasting_errors(matrix, parts)
         return matrix
 
@@ -108,20 +109,33 @@ class Window:
             left -= int(ranks[members].sum())
         return ranks
 
-    def _link(self, key: Place, basis: Basis, part: _Part) -> Floats:
-        space = self._space
-        x, y = ((key[axis] - part.key[axis]) * space.side for axis in (0, 1))
-        if gap_between(basis, part.basis, x, y) >= space.reach(key[2], part.key[2]):
-            return np.zeros((0, 0))
-        return correlation(basis, part.basis, x, y)
+
+def _link(key: Place, basis: Basis, cell: Cell) -> Floats:
+    """The correlation of a box's weights with a cell's."""
+    space = cell.space
+    x, y = ((key[axis] - cell.key[axis]) * space.side for axis in (0, 1))
+    if gap_between(basis, cell.basis, x, y) >= space.reach(key[2], cell.key[2]):
+        return np.zeros((0, 0))
+    return correlation(basis, cell.basis, x, y)
+
+
+def _covariance(first: Cell, left: Floats, second: Cell, right: Floats) -> Floats:
+    """Between the numbers of two cells that have these design rows."""
+    link = _link(first.key, first.basis, second)
+    left, right = left[:, : len(link)], right[:, : link.shape[1]].T
+    return (left @ link) @ right if len(left) < right.shape[1] else left @ (link @ right)
+
+
+@lru_cache(maxsize=_KEPT_PAIRS)
+def _kept_covariance(first: Cell, second: Cell) -> Floats:
+    return _covariance(first, first.summary().design, second, second.summary().design)
 
 
 @dataclass(frozen=True)
 class _Part:
     """What a window takes of one cell."""
 
-    key: Key
-    basis: Basis
+    cell: Cell
     summary: Summary
     rows: slice
 
