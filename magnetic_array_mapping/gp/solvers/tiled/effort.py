@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-ROOM_CELLS = 80  # up to here, more effort costs little
+_ROOM_CELLS = 80  # up to here, more effort costs little
+_FLAT = 0.1  # length scales between the lowest and the highest frame
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,21 @@ class Effort:
     least_effect: float
     """A cell drops a weak direction whose effect on the mean is less, in the same unit."""
     halo: Halo
+    may_be_whole: bool = False
+    """All cells are one window, if they hold few enough numbers."""
 
 
 SKETCH = Effort(30.0, 1e-3, 1e-5, Halo((math.inf, 20), 500))
 SITE = Effort(0.7, 1e-4, 1e-5, Halo((math.inf, 90, 16), 1500))
-ROOM = Effort(0.3, 2e-6, 5e-7, Halo((math.inf, 90, 16, 0), 1800))
+ROOM = Effort(0.3, 1e-5, 5e-7, Halo((math.inf, 90, 16, 0), 1800), may_be_whole=True)
+FLAT_ROOM = replace(ROOM, of_signal=2e-6)
+"""Steel just under a robot gives the field fine detail, and a flat basis for that is cheap."""
 LIVE_HALO = Halo((math.inf, 50, 0), 900, is_passing=True)
 """Around a moving robot, where a window must be solved several times a second."""
+
+
+def effort_for(cells: int, height: float) -> Effort:
+    """For a full solve of a site that is this many length scales high."""
+    if cells > _ROOM_CELLS:
+        return SITE
+    return FLAT_ROOM if height < _FLAT else ROOM

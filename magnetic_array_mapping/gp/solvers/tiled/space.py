@@ -16,7 +16,7 @@ from ...evidence import Evidence, groups
 from ...model import FieldModel
 from .basis import PointBasis
 from .box_basis import BoxBasis, box_basis
-from .effort import ROOM, ROOM_CELLS, SITE, SKETCH, Effort
+from .effort import SKETCH, Effort, effort_for
 
 Key = tuple[int, int, int]
 Place = tuple[float, float, int]
@@ -63,7 +63,8 @@ class Space:
 
         keys = space.keys(evidence.centres)
         cells = groups(keys)
-        effort = SKETCH if is_sketch else ROOM if len(cells) <= ROOM_CELLS else SITE
+        height = float(np.ptp(evidence.centres[:, 2])) / scales.length_scale
+        effort = SKETCH if is_sketch else effort_for(len(cells), height)
         by_frame = np.einsum("nv,nv->n", evidence.weights, evidence.weights)
         precision = float(np.quantile([by_frame[rows].sum() for rows in cells], 0.9))
         share = min(effort.of_noise / (precision * scales.signal_std**2), effort.of_signal)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .cell import Cell, summarise
-from .effort import LIVE_HALO, ROOM
+from .effort import LIVE_HALO
 from .space import BLEND, TILE, Key, Space
 from .window import Window
 
@@ -68,7 +68,7 @@ class Tiling:
 
     @cached_property
     def _whole(self) -> Window | None:
-        if self.is_live or self.space.effort is not ROOM:
+        if self.is_live or not self.space.effort.may_be_whole:
             return None
         summarise(self.cells)
         if sum(len(cell.summary().values) for cell in self.cells) > _WHOLE_NUMBERS:
