@@ -29,9 +29,9 @@ class BoxBasis:
         self.is_shared = is_shared
         self.model, self.tolerance, self.outline = model, tolerance, outline_of(box)
         # Close to the steel the field is too sharp for any box, and there a coarser basis must do.
-        while (across := _degrees(model, box, 0, tolerance)) > _MOST_DEGREES[0] - 2:
+        while (across := degrees_along(model, box, 0, tolerance)) > _MOST_DEGREES[0] - 2:
             tolerance *= 2
-        counts = across, across, _degrees(model, box, 2, tolerance)
+        counts = across, across, degrees_along(model, box, 2, tolerance)
         grid = np.stack(np.meshgrid(*map(nodes, counts), indexing="ij"), axis=3)
         points = _within(box, grid.reshape(-1, 3))
         self.pivots, weights_of_pivots, functions = pivoted_cholesky(model, points, tolerance)
@@ -55,7 +55,7 @@ def _within(box: Floats, scaled: Floats) -> Floats:
     return np.asarray(box.mean(axis=0) + (box[1] - box[0]) / 2 * scaled)
 
 
-def _degrees(model: FieldModel, box: Floats, axis: int, tolerance: float) -> int:
+def degrees_along(model: FieldModel, box: Floats, axis: int, tolerance: float) -> int:
     """How many polynomials the field needs along an axis, at the box's bottom and top."""
     most, needed = _MOST_DEGREES[axis], 2
     for side in (-1.0, 1.0):

@@ -5,8 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from ....arrays import Floats
+from ...model import FieldModel
+from .box_basis import degrees_along
+
 _ROOM_CELLS = 80  # up to here, more effort costs little
 _FLAT = 0.1  # length scales between the lowest and the highest frame
+_CHEAP = 18  # polynomials across a cell: layers need fewer, and fine bumps more
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,11 @@ LIVE_HALO = Halo((math.inf, 50, 0), 900, is_passing=True)
 """Around a moving robot, where a window must be solved several times a second."""
 
 
-def effort_for(cells: int, height: float) -> Effort:
-    """For a full solve of a site that is this many length scales high."""
+def effort_for(model: FieldModel, cells: int, box: Floats) -> Effort:
+    """For a full solve. The box is as wide as a cell, and as high as the site."""
     if cells > _ROOM_CELLS:
         return SITE
-    return FLAT_ROOM if height < _FLAT else ROOM
+    scales = model.hyperparameters
+    is_flat = box[1, 2] - box[0, 2] < _FLAT * scales.length_scale
+    tolerance = FLAT_ROOM.of_signal * scales.signal_std**2
+    return FLAT_ROOM if is_flat and degrees_along(model, box, 0, tolerance) <= _CHEAP else ROOM

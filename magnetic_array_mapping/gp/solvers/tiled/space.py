@@ -63,8 +63,9 @@ class Space:
 
         keys = space.keys(evidence.centres)
         cells = groups(keys)
-        height = float(np.ptp(evidence.centres[:, 2])) / scales.length_scale
-        effort = SKETCH if is_sketch else effort_for(len(cells), height)
+        heights, reach = evidence.centres[:, 2], (0.5 + BLEND) * side
+        box = np.array([[-reach, -reach, heights.min()], [reach, reach, heights.max()]])
+        effort = SKETCH if is_sketch else effort_for(model, len(cells), box)
         by_frame = np.einsum("nv,nv->n", evidence.weights, evidence.weights)
         precision = float(np.quantile([by_frame[rows].sum() for rows in cells], 0.9))
         share = min(effort.of_noise / (precision * scales.signal_std**2), effort.of_signal)

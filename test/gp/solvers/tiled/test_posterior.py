@@ -135,6 +135,14 @@ def test_two_floors_and_their_stairs_agree_with_the_exact_solver():
     np.testing.assert_allclose(alone[0][0], sparse.predict(stairs)[0][20], atol=1e-9)
 
 
+def test_only_a_flat_room_with_a_cheap_basis_gets_the_finest_one():
+    evidence = evidence_of(observations_along(ROOM, ONE_SENSOR))
+    noisy = replace(evidence, weights=evidence.weights / 30)
+    rough = with_kernel(bumps=Bumps(0.22, 0.5))
+    fine, coarse = (m.sparse_posterior(noisy).space.effort.of_signal for m in (MODEL, rough))
+    assert fine < coarse
+
+
 def test_a_floors_window_leaves_the_other_floors_out():
     model = replace(with_kernel(levels=Levels((0.0, 3.0), 0.1)), noise_std=0.5)
     floor = evidence_of(observations_along(paths.lawnmower(2.0, 2.0, 0.5, 50), ONE_SENSOR), model)
