@@ -76,7 +76,7 @@ def terms_of(
         "lag": np.ones((1, int(has_times))),
         "mount_position": turning,
         "mount_rotation": np.eye(3) if channels == 3 else _seen_by_magnitudes(turning, is_wide),
-        "levels": np.kron(np.eye(len(sizes))[:, is_later], np.eye(channels)),
+        "levels": np.eye(len(sizes) * channels)[:, np.repeat(is_later, channels)],
     }
     if keyframes.has_vectors:
         axes = turning if channels == 3 else turning_axes(keyframes, in_magnitudes=True)
