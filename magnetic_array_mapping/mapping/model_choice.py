@@ -112,9 +112,9 @@ def _better(keyframes: Keyframes, magnitude: Choice, vector: Choice) -> Choice:
     reason = (
         f"it predicts held-out stretches to {rmse[best]:.3g} uT, and the {models[1 - best].name} "
         f"model to {rmse[1 - best]:.3g} uT"
-        + ", which is not clearly better"
-        * (rmse[1 - best] < rmse[best])
     )
+    if rmse[1 - best] < rmse[best]:
+        reason += ", which is not clearly better"
     by_name = {model.name: error for model, error in zip(models, rmse, strict=True)}
     return replace(choices[best], reason=reason, held_out_rmse=by_name)
 

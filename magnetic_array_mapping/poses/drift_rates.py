@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ..arrays import Bools, Floats
+from .travel import travel_along
 
 if TYPE_CHECKING:
     from ..settings import PoseSettings
@@ -71,7 +72,7 @@ def _growth(path: ReportedPath, variances: Floats) -> float | None:
     if len(variances) <= _STRETCHES:
         return None
     marks = np.linspace(0, len(variances) - 1, _STRETCHES + 1).astype(int)
-    travel = np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1))]
+    travel = travel_along(positions)
     gains, lengths = np.diff(variances[marks]), np.diff(travel[marks])
     # A filter that settles grows at first too, but then stops.
     is_growing = np.mean(gains > 0) >= 0.8 and gains[-3:].sum() > 0.1 * gains.sum() > 0

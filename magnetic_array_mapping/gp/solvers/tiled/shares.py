@@ -43,18 +43,14 @@ def shares_of(space: Space, points: Floats) -> list[Share]:
         places = np.hstack([faces[rows].astype(np.int64) + corner - 1, bands[rows]])
         pieces.append((places, rows, factors.prod(axis=1), slopes * others))
     places, rows, weights, slopes = map(np.concatenate, zip(*pieces, strict=True))
-    thirds = np.rint((space.in_sides(points[rows])[:, :2] - places[:, :2] - 0.5) / SMALL).clip(
-        -1, 1
-    )
+    from_middle = space.in_sides(points[rows])[:, :2] - places[:, :2] - 0.5
+    thirds = np.rint(from_middle / SMALL).clip(-1, 1)
     thirds[~np.isin(places[:, 3], list(space.thin_bands))] = 0
     places, shares = np.hstack([places, thirds.astype(np.int64)]), []
     for group in groups(places):
         x, y, z, band, i, j = places[group[0]].tolist()
-        tile, key, own = (
-            (x // TILE, y // TILE, z),
-            (x + SMALL * i, y + SMALL * j, band),
-            rows[group],
-        )
+        tile, key = (x // TILE, y // TILE, z), (x + SMALL * i, y + SMALL * j, band)
+        own = rows[group]
         local = space.local(key, points[own])
         shares.append(Share(tile, key, own, local, weights[group], slopes[group]))
     return shares
