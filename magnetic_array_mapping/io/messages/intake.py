@@ -4,26 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ...arrays import Ints
 from ...common.tally import Tally
 from ...errors import MappingError
-from ...poses.batch import SECOND, Poses, Status
+from ...poses.batch import SECOND, Poses
 from ...poses.frames import Frames
-from ...poses.jumps import Jump, JumpSplitter, mark_jumps
-from ...poses.locator import Located, Locator
-from ...poses.track import SAME_CLOCK
 from ...poses.transforms import TransformSource
-from ...poses.up_axis import z_up_name
-from ...poses.wait_queue import RawFrame, WaitQueue
 from ...settings import Settings
-from ...survey.array_layout import ArrayLayout, LayoutFinder
 from .cloud_form import CloudForm
 from .field_form import FieldForm
+from .posing import Posing
 from .reading_forms import MultiArrayForm, ReadingForm
 from .stamp_watch import StampWatch
 from .standard import (
@@ -40,7 +31,6 @@ from .standard import (
 __all__ = ["COVARIANCE_TYPES", "POSE_TYPES", "READING_TYPES", "Intake"]
 
 _HOPELESS = 10_000
-_MOUNT_FRAMES = 5000  # by then /tf_static has come, at any rate of frames
 
 
 class Intake:
@@ -60,22 +50,12 @@ class Intake:
     ) -> None:
         self._settings = settings
         self._tally = tally
-        self._need_poses = need_poses
-        self._recorded = recorded
-        self._locator = Locator(settings, tally, transforms)
+        self._posing = Posing(settings, tally, transforms, need_poses, recorded)
+        self._queue, self._refusals = self._posing.queue, self._posing.refusals
         self._watch = StampWatch(round((settings.pose.max_wait + 1) * SECOND))
-        self._queue = WaitQueue(settings, tally, recorded)
         self._ready: list[Frames] = []
         self._form: ReadingForm | None = None
         self._type_name = ""
-        self._layouts = LayoutFinder(settings.array, transforms, tally)
-        self._starts_recording = True
-        self._refused = 0
-        self._fault: str | None = None
-        self._unposed: tuple[str, int, int] | None = None
-        self._splitter = JumpSplitter(tally)
-        self._has_checked_mount = False
-        self._array_frame: str | None = None
 
     @property
     def queued(self) -> int:
@@ -83,12 +63,12 @@ class Intake:
 
     @property
     def frames_received(self) -> int:
-        return self._queue.departed + self.queued
+        return self._posing.frames_received
 
     @property
     def is_hopeless(self) -> bool:
         """Many messages or frames in a row were refused for a cause that poses would not mend."""
-        return self._refused >= _HOPELESS
+        return self._refusals.in_a_row >= _HOPELESS
 
     def add_reading(self, topic: str, type_name: str, message: Any, receipt_time: float) -> None:
         """With input.topics, `topic` is the name as that setting gives it."""
@@ -100,9 +80,9 @@ class Intake:
             if stamp and (restart := self._watch.add(stamp)) is not None:
                 self._restart_at(restart)
         except MappingError as error:
-            self._fault = f"usable messages on {topic}. {str(error).rstrip('.')}"
+            self._refusals.lack = f"usable messages on {topic}. {str(error).rstrip('.')}"
             self._tally.drop("messages", "malformed")
-            self._refused += 1
+            self._refusals.in_a_row += 1
             kind = re.sub(r"\d+", "", str(error))[:30]
             self._tally.warn(f"Messages on {topic} are dropped. {error}", kind)
 
@@ -133,25 +113,22 @@ class Intake:
 
     def waiting_for(self) -> str | None:
         """What keeps frames from coming out, to follow the words "waiting for"; else None."""
-        if self._fault:
-            return self._fault
+        if self._refusals.lack:
+            return self._refusals.lack
         if not self.frames_received:
             inputs = self._settings.input
             return f"readings on {', '.join(inputs.topics or [inputs.topic or 'mag_array'])}"
-        return self._locator.describe_wait(*self._unposed) if self._unposed else None
+        return self._posing.awaited_poses()
 
     def mount(self) -> Poses:
         """The array's newest pose on the tracked body; the identity until a frame has its pose."""
-        frame = self._array_frame
-        return Poses.identity(1) if frame is None else self._locator.latest_mount(frame)
+        return self._posing.mount()
 
     def reset(self) -> None:
         """After a jump in time: pose what can be posed, then forget the poses and start anew."""
         self._advance(None, is_reset=True)
-        self._locator.clear()
-        self._splitter.restart()
+        self._posing.restart()
         self._watch.forget()
-        self._starts_recording = True
 
     def _choose_form(self, type_name: str) -> None:
         form = _form_for(type_name, self._settings)
@@ -165,7 +142,7 @@ class Intake:
         self, type_name: str, message: Any, receipt: float | None, is_pose: bool
     ) -> None:
         sample = decode_pose(type_name, message)
-        self._locator.add(
+        self._posing.locator.add(
             sample, sample.stamp if receipt is None else round(receipt * SECOND), is_pose
         )
 
@@ -183,96 +160,7 @@ class Intake:
         if self._form is None:
             return
         self._form.close_frames(now)
-        if not self._queue.frames:
-            return
-        deadlines = self._queue.deadlines(now)
-        if deadlines.passed.any() and (self._recorded or not is_reset):
-            self._layouts.stop_waiting()
-        elif self._recorded:
-            self._refused = 0
-            return
-        layout = self._usable_layout()
-        if layout is None:
-            self._tally.drop("frames", "no_array_layout", int(deadlines.passed.sum()))
-            self._refused += int(deadlines.passed.sum())
-            self._queue.remove(deadlines.passed)
-            return
-        self._refused = 0
-        stamps = self._stamps(layout.frame)
-        located = Located(Poses.identity(len(stamps)), None)
-        jumps: list[Jump] = []
-        if self._need_poses:
-            located = self._locator.locate(layout.frame, stamps)
-            first = min(int(stamps.min()), self._splitter.latest or int(stamps.min()))
-            jumps = self._locator.jumps(layout.frame, first, int(stamps.max()))
-        status = located.poses.status
-        mark_jumps(status, stamps, jumps)
-        if (suspect := self._watch.suspect) is not None:
-            status[[frame.stamp == suspect for frame in self._queue.frames]] = Status.PENDING
-        middle = len(stamps) // 2
-        self._unposed = (layout.frame, int(stamps[middle]), self._queue.frames[middle].receipt)
-        rows, posed = self._queue.release(stamps, status, deadlines)
-        if not posed:
-            return
-        self._unposed, self._array_frame = None, layout.frame
-        for run, passed in self._splitter.runs(stamps[rows], jumps):
-            frames = self._frames(posed[run], rows[run], stamps, located)
-            self._ready.append(replace(frames, jumps=passed))
-        self._check_mount(layout.frame, is_last=self.frames_received > _MOUNT_FRAMES)
-
-    def _check_mount(self, array_frame: str, is_last: bool) -> None:
-        """Live, static transforms may come after the first frames."""
-        if self._need_poses and not self._has_checked_mount:
-            if warning := self._locator.unused_mount(array_frame):
-                self._tally.warn(warning)
-            self._has_checked_mount = is_last or warning is not None
-
-    def _stamps(self, array_frame: str) -> Ints:
-        stamps = np.array([frame.stamp for frame in self._queue.frames], np.int64)
-        unstamped = ~np.array([frame.is_stamped for frame in self._queue.frames])
-        offset = round(self._settings.input.time_offset * SECOND)
-        # An offset that large is the user's own bridge between the two clocks.
-        if unstamped.any() and self._need_poses and abs(offset) < SAME_CLOCK:
-            stamps[unstamped] = self._locator.stamps_at(array_frame, stamps[unstamped])
-        return stamps + max(min(offset, 2**62), -(2**62))
-
-    def _usable_layout(self) -> ArrayLayout | None:
-        """None while static transforms may still come, or if no sensor has a place."""
-        assert self._form is not None
-        try:
-            layout = self._layouts.find(self._form.describe())
-        except MappingError as error:
-            self._fault = f"settings that match the array. {str(error).rstrip('.')}"
-            self._tally.warn(str(error))
-            return None
-        self._fault = None
-        if self._need_poses:
-            self._fault = self._layouts.lack(layout, self._locator.missing_mount(layout.frame))
-        return None if self._fault else layout
-
-    def _frames(self, posed: list[RawFrame], rows: Ints, stamps: Ints, located: Located) -> Frames:
-        assert self._form is not None
-        factor = self._settings.input.microtesla_per_unit("T")
-        with np.errstate(over="ignore", invalid="ignore"):
-            readings = self._form.vectors(posed) * factor
-        layout = self._layouts.find(self._form.describe())
-        if self._need_poses:
-            readings[:, np.isnan(layout.offsets).any(axis=1)] = np.nan
-        poses = located.poses
-        starts, self._starts_recording = self._starts_recording, False
-        return Frames(
-            positions=poses.positions[rows],
-            quaternions=poses.quaternions[rows],
-            readings=readings,
-            offsets=np.nan_to_num(layout.offsets),
-            mountings=layout.mountings,
-            times=stamps[rows] // SECOND + stamps[rows] % SECOND / SECOND,
-            covariances=None if poses.covariances is None else poses.covariances[rows],
-            lever_arms=None if located.lever_arms is None else located.lever_arms[rows],
-            frame_id=z_up_name(self._locator.map_frame, self._settings.pose.up_axis),
-            microtesla_per_unit=factor,
-            starts_recording=starts,
-        )
+        self._ready += self._posing.release(self._form, now, self._watch.suspect, is_reset)
 
 
 def _form_for(type_name: str, settings: Settings) -> type[ReadingForm]:
