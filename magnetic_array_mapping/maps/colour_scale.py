@@ -5,19 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from ..survey.readings import turned
-from .field_map import FieldMap
 
-_SAMPLE = 20_000  # sensor positions
+SAMPLED_SENSORS = 20_000  # positions, from all along the path
 _THICKNESS = 1.0  # metres above and below the nearest readings: less than between two floors
 _BETWEEN_LANES = 0.15  # of the surveyed range: by about so much, a peak between lanes exceeds it
-
-
-def sampled_sensors(field_map: FieldMap) -> Floats:
-    """(n, 3) some of the places at which readings were taken, from all along the path."""
-    offsets = field_map.keyframes.offsets[-1]
-    path = field_map.path[:: 1 + len(offsets) * len(field_map.keyframes) // _SAMPLE]
-    return (path.positions[:, None] + turned(offsets, path.quaternions)).reshape(-1, 3)
 
 
 def on_floor(sensors: Floats, height: float) -> Floats:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Bools, Floats
 from ..settings import GridSettings
-from .colour_scale import automatic_range, on_floor, sampled_sensors
+from .colour_scale import SAMPLED_SENSORS, automatic_range, on_floor
 from .field_map import FieldMap
 from .grid_layout import Layout
 from .lattice import interpolated
@@ -177,7 +177,7 @@ class _Slices:
                     answers = list(self._ask(points[near]))
                 for layer, values in zip(self._layers, answers, strict=True):
                     layer[at] = values
-        sensors = sampled_sensors(self._map)
+        sensors = self._map.sensor_positions(SAMPLED_SENSORS)
         return [self._grid(level, sensors) for level in range(len(self._heights))]
 
     def _grid(self, level: int, sensors: Floats) -> Grid:

@@ -56,7 +56,9 @@ class Outputs:
         self._last = field_map.frame_id, grid
         self._put_off = {
             self._cloud: lambda: _field_cloud(header, grid),
-            self._sensors: lambda: _sensor_cloud(header, field_map),
+            self._sensors: lambda: cloud_message(
+                header, field_map.sensor_positions(MOST_SENSOR_POINTS)
+            ),
             self._path: lambda: path_message(header, field_map.path, MOST_PATH_POSES),
             self._arrows: lambda: arrows_message(header, grid),
             self._loops: lambda: loops_message(header, field_map),
@@ -98,10 +100,3 @@ def _field_cloud(header: Header, grid: Grid) -> PointCloud2:
     mean, variance = grid.mean[grid.known] * _TESLA, grid.variance[grid.known] * _TESLA**2
     components = {name: v * _TESLA for name, v in grid.component_columns(grid.known).items()}
     return cloud_message(header, grid.known_points(), mean=mean, variance=variance, **components)
-
-
-def _sensor_cloud(header: Header, field_map: FieldMap) -> PointCloud2:
-    points = field_map.sensor_positions(2 * MOST_SENSOR_POINTS)
-    if len(points) > MOST_SENSOR_POINTS:
-        points = points[np.linspace(0, len(points) - 1, MOST_SENSOR_POINTS).astype(int)]
-    return cloud_message(header, points)
