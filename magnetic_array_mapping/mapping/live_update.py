@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from ..gp.posterior import GrowingPosterior
 from ..gp.solvers.choice import Solver
 from ..maps.solution import Corrections, Solution
-from ..refinement.placing import place
+from ..refinement.placing import place, without_biases
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import steps
@@ -31,8 +31,7 @@ def extend(solution: Solution, last: Keyframes, new: Keyframes, settings: Settin
     model, plan, corrections = solution.model, solution.plan, solution.corrections
     plan = replace(plan, height_spread=max(plan.height_spread, float(new.sensor_heights().std())))
     if corrections is not None:
-        new = replace(new, magnitudes=new.magnitudes - corrections.biases_of(new.present.shape[1]))
-        plan = replace(plan, bias_std=0.0)  # they are known by now
+        new, plan = without_biases(new, plan, corrections.biases_of(new.present.shape[1]))
         if plan.drift is not None:
             new = _carried_on(new, last, corrections)
 

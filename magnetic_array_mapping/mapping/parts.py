@@ -16,7 +16,7 @@ from ..common.progress import Progress
 from ..gp.evidence import Evidence
 from ..gp.solvers.choice import Solver
 from ..refinement.estimate import Estimate
-from ..refinement.placing import Placement, place
+from ..refinement.placing import Placement, place, without_biases
 from ..refinement.self_calibration.errors import recording_numbers, timeline_of
 from ..refinement.self_calibration.result import SelfCalibration
 from ..settings import Settings
@@ -73,11 +73,11 @@ class Parts:
         for number, own in enumerate(self._parts):
             progress.update(number, len(self._parts))
             rows = self._with_rim(own, _RIM * model.hyperparameters.length_scale)
-            part, is_own = keyframes[rows], np.isin(rows, own)
+            part, part_plan, is_own = keyframes[rows], plan, np.isin(rows, own)
             if sample is not None:
-                part = replace(part, magnitudes=part.magnitudes - sample.biases)
+                part, part_plan = without_biases(part, plan, sample.biases)
             observations = steps.observe(part, model, model.prior_mean, plan, settings.pose)
-            found = place(observations, solver, replace(plan, bias_std=0.0), settings.iteration)
+            found = place(observations, solver, part_plan, settings.iteration)
             evidence.write(own, found.fit.evidence[is_own])
             converged &= found.fit.converged
             changes = max(changes, found.fit.changes, key=len)

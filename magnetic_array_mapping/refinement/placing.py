@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Floats
 from ..gp.iteration import Fit, iterate
 from ..gp.model import FieldModel
 from ..gp.noise import Observations
 from ..gp.solvers.choice import Solver
 from ..settings import IterationSettings, KernelSettings
+from ..survey.keyframes import Keyframes
 from .drift import Drift
 from .estimate import Estimate, first_order
 from .gauss_newton import Refiner
@@ -49,6 +51,14 @@ def place(
         return placed
     solver = replace(solver, model=placed.model)
     return _with_persistence(observations, solver, placed, persistence, rule)
+
+
+def without_biases(keyframes: Keyframes, plan: Plan, biases: Floats) -> tuple[Keyframes, Plan]:
+    """For frames beside those that showed these biases. A fallback finds none, and they then go on
+    counting as noise."""
+    if not biases.any():
+        return keyframes, plan
+    return replace(keyframes, magnitudes=keyframes.magnitudes - biases), replace(plan, bias_std=0.0)
 
 
 def _with_persistence(

@@ -6,7 +6,9 @@ import pytest
 from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
 from magnetic_array_mapping.common import large_arrays
 from magnetic_array_mapping.mapping import parts
-from magnetic_array_mapping.simulation import paths
+from magnetic_array_mapping.refinement.plan import Plan
+from magnetic_array_mapping.simulation import paths, sites
+from magnetic_array_mapping.simulation.odometry import Odometry
 
 from ..vector_surveys import FIELD, SETTINGS, mapper_of, part, survey
 
@@ -69,6 +71,31 @@ def test_what_the_sample_shows_of_a_bias_is_taken_out_of_all_parts(in_parts):
     field_map = mapper.finish()
     np.testing.assert_allclose(field_map.steady_errors.bias[:2], [4.0, -3.0], atol=0.3)
     assert len(field_map.steady_errors.levels) == 3 and rmse(field_map) < 0.2
+
+
+def test_a_drifting_survey_in_parts_keeps_its_closed_loops_and_their_doubt(in_parts):
+    path = paths.through(sites.ring(2.0, 10.0, 2), 800)
+    rng, times = np.random.default_rng(1), np.arange(len(path)) / 10
+    odometry = Odometry(0.02, 0.005, gyro_bias=0.004).report(path, times, rng)
+    changes = {"model": "magnitude", "pose.errors": "drift", "keyframe.distance": 0}
+    sizes = in_parts()
+    field_map = mapper_of(survey(path, reported=odometry), **changes).finish()
+
+    assert len(sizes) > 1 and len(field_map.loops.pairs)
+    before, after = (np.std(own.positions - path.positions) for own in (odometry, field_map.path))
+    assert after < 0.3 * before
+    assert field_map.solution.corrections.spread is not None
+    errors = field_map.mean(path.positions) - FIELD.magnitudes(path.positions)
+    assert np.mean(errors**2 < 4 * field_map.predict(path.positions)[1]) > 0.9
+
+
+def test_biases_that_a_fallback_leaves_in_count_as_noise_in_parts_too(in_parts, monkeypatch):
+    monkeypatch.setattr(
+        Plan, "fitted_to", lambda plan, *_: replace(plan, bias_std=2.0).fallen_back("of the test")
+    )
+    in_parts()
+    evidence = mapper_of(survey(PATH), model="magnitude").finish().solution.posterior.evidence()
+    assert evidence.weights.max() == pytest.approx(1 / 2.0, rel=0.01)
 
 
 def test_a_disk_that_cannot_take_the_arrays_is_named(in_parts, monkeypatch, tmp_path):
