@@ -11,8 +11,8 @@ from ..arrays import Bools, Floats, Ints
 _LEAST_TRAVEL = 1e-3  # metres a frame, so that turning on the spot may drift too
 _LEAST_RATE = 1e-4
 # The first pose defines the map frame. A later recording starts near, not at, its stated pose.
-_FIRST_START_STD = np.array([1e-4, 1e-4, 1e-5])
-_LATER_START_STD = np.array([0.1, 0.1, 0.03])
+FIRST_START_STD = np.array([1e-4, 1e-4, 1e-5])
+LATER_START_STD = np.array([0.1, 0.1, 0.03])
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Drift:
 
     def variance(self, positions: Floats) -> Floats:
         """Each frame's horizontal drift since the first, without the heading's share."""
-        restarts = np.cumsum(self.starts) * _LATER_START_STD[0] ** 2
+        restarts = np.cumsum(self.starts) * LATER_START_STD[0] ** 2
         so_far = self.position_rate**2 * self.travel(positions) + restarts
         return np.minimum(so_far, self._most_squared_error / 2)
 
@@ -74,7 +74,7 @@ class Knots:
         self._positions, self._is_start = positions[self.frames], starts[self.frames]
         rates = [drift.position_rate] * 2 + [drift.heading_rate]
         self._rates = np.maximum(rates, _LEAST_RATE)[: self.size]
-        self._first_std = _FIRST_START_STD + np.sqrt(drift.travel_before) * np.array(rates)
+        self._first_std = FIRST_START_STD + np.sqrt(drift.travel_before) * np.array(rates)
 
         before = np.cumsum(is_knot) - 1
         self._after = np.where(np.roll(self._is_start, -1), 0, 1) + np.arange(len(self.frames))
@@ -109,7 +109,7 @@ class Knots:
         stds[self._after == first] = np.inf  # a recording's last knot links to nothing
 
         starts = np.flatnonzero(self._is_start)
-        start_stds = np.where(starts[:, None] == 0, self._first_std, _LATER_START_STD)[:, :size]
+        start_stds = np.where(starts[:, None] == 0, self._first_std, LATER_START_STD)[:, :size]
         stds = np.vstack([stds, start_stds])
         jacobians = np.vstack([jacobians, np.tile(np.eye(size, 2 * size), (len(starts), 1, 1))])
         jacobians /= stds[..., None]

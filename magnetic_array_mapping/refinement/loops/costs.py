@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Floats
+from ..drift import FIRST_START_STD, LATER_START_STD
 from . import odometry, scales
 from .compass import Bearings
 from .least_squares import Rows, cauchy_weights
@@ -15,8 +16,6 @@ from .motion import Motion
 from .planar import unit, xy
 from .unknowns import Unknowns, as_effects
 
-_HELD = np.array([1e-4, 1e-4, 1e-5])  # the first pose defines the map's frame
-NEAR = np.array([0.1, 0.1, 0.03])  # a later recording in that frame starts near its stated pose
 _LEAD_STD = 0.1  # metres that late stamps or a wrong mount put the readings ahead of the pose
 _MOTION_SCALE_STD = 0.005  # the array's own scale error, from the field's finest detail
 _OF_COMPASS = [odometry.NORTH, *odometry.DEVIATION]
@@ -42,9 +41,11 @@ class PathCosts:
         )
         self._firsts = np.searchsorted(unknowns.nodes, [rows.start for rows in track.spans()])
         self._starts = unknowns.poses[self._firsts]
-        self._start_stds = np.vstack([_HELD, *[NEAR] * (len(self._firsts) - 1)])
+        self._start_stds = np.vstack(
+            [FIRST_START_STD, *[LATER_START_STD] * (len(self._firsts) - 1)]
+        )
         if not rates.turns:  # a heading that never drifts was right at the start, too
-            self._start_stds[:, 2] = _HELD[2]
+            self._start_stds[:, 2] = FIRST_START_STD[2]
 
     def restart(self, recording: int, stds: Floats) -> None:
         """Expect a recording to start where it does now."""

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ..drift import LATER_START_STD
 from . import scales
 from .compass import bearings_of
-from .costs import NEAR, PathCosts
+from .costs import PathCosts
 from .layout import Layout
 from .least_squares import LeastSquares, Rows
 from .loop_costs import LoopCosts, loop_errors, pairs_of_passes
@@ -60,7 +61,7 @@ class PoseGraph:
         poses[is_moved, :2] = xy(planar(poses[is_moved]) * np.exp(1j * turn) + shift)
         poses[is_moved, 2] += turn
         unknowns.steady[recording, NORTH] += turn
-        self._costs.restart(recording, _FREE if has_loops else 2 * NEAR)
+        self._costs.restart(recording, _FREE if has_loops else 2 * LATER_START_STD)
 
     def hold(self, costs: list[Rows]) -> None:
         """Further costs in place of the last ones, which are taken as linear about this path."""

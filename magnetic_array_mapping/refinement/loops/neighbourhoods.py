@@ -18,6 +18,7 @@ OWN = _SIDE + 1  # the samples of the station's own pass, which come first
 _MOST_PASSES = 3
 _REACH = 12  # stations; further off, the field says little
 _SEARCHED = 32  # samples, among which the passes must be
+_WIDTH = 2 * _SIDE * _PITCH  # stations of a piece
 _BATCH = 500
 
 
@@ -39,28 +40,41 @@ class Neighbourhoods:
 
 def neighbourhoods(stations: Stations, layout: Layout, rows: Ints) -> list[Neighbourhoods]:
     """Of those of the stations `rows` that have an earlier pass nearby, in batches of one shape."""
-    asked = rows[(rows % _PITCH == 0) & stations.is_known[rows]]
+    asked, others, is_open = _beside(stations, layout, rows)
     if not len(asked):
         return []
-    places = np.column_stack([xy(layout.points), layout.heights])[asked]
-    distances, found = cKDTree(places).query(
-        places, _SEARCHED, distance_upper_bound=_REACH * stations.spacing
-    )
-    others, width = asked[np.minimum(found, len(asked) - 1)], 2 * _SIDE * _PITCH
-    is_open = others < asked[:, None] - width
-    is_open |= stations.recordings[others] < stations.recordings[asked, None]
-    is_open &= np.isfinite(distances)
-
     middles, counts = [asked], np.zeros(len(asked), int)
     for _ in range(_MOST_PASSES):
         counts += is_open.any(axis=1)
         middles.append(others[np.arange(len(asked)), is_open.argmax(axis=1)])
-        is_open &= np.abs(others - middles[-1][:, None]) > width
+        is_open &= np.abs(others - middles[-1][:, None]) > _WIDTH
     batches = []
     for count in range(1, _MOST_PASSES + 1):
         some = np.column_stack(middles[: count + 1])[counts == count]
         batches += [_about(stations, some[at : at + _BATCH]) for at in range(0, len(some), _BATCH)]
     return batches
+
+
+def has_neighbours(stations: Stations, layout: Layout, rows: Ints) -> bool:
+    """Whether there is any neighbourhood."""
+    return bool(_beside(stations, layout, rows)[2].any())
+
+
+def _beside(stations: Stations, layout: Layout, rows: Ints) -> tuple[Ints, Ints, Bools]:
+    """The samples among `rows`, the nearest others to each, and which are of an earlier pass."""
+    asked = rows[(rows % _PITCH == 0) & stations.is_known[rows]]
+    if not len(asked):
+        return asked, asked, np.zeros(0, bool)
+    places = np.column_stack([xy(layout.points), layout.heights])[asked]
+    distances, found = cKDTree(places).query(
+        places, _SEARCHED, distance_upper_bound=_REACH * stations.spacing
+    )
+    others = asked[np.minimum(found, len(asked) - 1)]
+    is_open = others < asked[:, None] - _WIDTH
+    is_open |= stations.recordings[others] < stations.recordings[asked, None]
+    is_open &= np.isfinite(distances)
+
+    return asked, others, is_open
 
 
 def _about(stations: Stations, middles: Ints) -> Neighbourhoods:

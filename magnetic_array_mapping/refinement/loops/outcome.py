@@ -12,7 +12,7 @@ from ...survey.keyframes import Keyframes
 from . import odometry, scales
 from .closure import Closure, Remaining, SteadyErrors
 from .graph import PoseGraph
-from .neighbourhoods import neighbourhoods
+from .neighbourhoods import has_neighbours
 from .network import Network
 from .planar import planar, xy
 
@@ -21,23 +21,14 @@ def kept(keyframes: Keyframes, network: Network, draws: Floats, reason: str) -> 
     """The measured path, with what was learned about its drift."""
     unknowns = network.graph.unknowns
     unknowns.vector += unknowns.undoing()
-    closure = corrected(keyframes, network, draws)
-    return replace(
-        closure,
-        positions=keyframes.positions,
-        quaternions=keyframes.quaternions,
-        loops=closure.loops[:0],
-        kept_measured=reason,
-        steady_errors=(),
-        assumed=(),
-    )
+    return replace(_unmoved(keyframes, network, draws), kept_measured=reason)
 
 
 def corrected(keyframes: Keyframes, network: Network, draws: Floats) -> Closure:
     """`draws` are errors that the graph's unknowns may still have."""
     graph, stations = network.graph, network.graph.stations
-    joined = np.isin(graph.unknowns.track.recordings, network.placed)
-    every = np.arange(len(keyframes))
+    closure = _unmoved(keyframes, network, draws)
+    joined, every = closure.joined, np.arange(len(keyframes))
     points, turns = graph.unknowns.corrected(every, planar(keyframes.positions))
     rises = np.zeros(len(keyframes))
     for recording, rows in enumerate(graph.unknowns.track.spans()):
@@ -49,16 +40,26 @@ def corrected(keyframes: Keyframes, network: Network, draws: Floats) -> Closure:
     loops = stations.keyframes[np.column_stack([graph.loops.earlier, graph.loops.later])]
     linked = graph.unknowns.track.recordings[loops]
     alone = np.setdiff1d(network.assumed, linked[linked[:, 0] != linked[:, 1]])
-    return Closure(
+    return replace(
+        closure,
         positions=np.where(joined[:, None], positions, keyframes.positions),
         quaternions=(turned * Rotation.from_quat(np.array(keyframes.quaternions))).as_quat(),
-        joined=joined,
         loops=loops[joined[loops].all(axis=1)],
-        rates=(float(graph.scales[scales.POSITION]), float(graph.scales[scales.HEADING])),
         steady_errors=tuple(map(_steady_errors, graph.unknowns.steady, network.climbs)),
-        remaining=_remaining(graph, draws, joined),
-        has_neighbours=bool(neighbourhoods(stations, network.layout(), network.rows())),
         assumed=tuple(np.searchsorted(graph.unknowns.track.recordings, alone).tolist()),
+    )
+
+
+def _unmoved(keyframes: Keyframes, network: Network, draws: Floats) -> Closure:
+    graph = network.graph
+    joined = np.isin(graph.unknowns.track.recordings, network.placed)
+    return Closure(
+        keyframes.positions,
+        keyframes.quaternions,
+        joined,
+        rates=(float(graph.scales[scales.POSITION]), float(graph.scales[scales.HEADING])),
+        remaining=_remaining(graph, draws, joined),
+        has_neighbours=has_neighbours(graph.stations, network.layout(), network.rows()),
     )
 
 
