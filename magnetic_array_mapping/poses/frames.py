@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ..arrays import Floats
 from .jumps import Jump
+
+_PER_FRAME = ("positions", "readings", "quaternions", "times", "covariances", "lever_arms")
 
 
 @dataclass(frozen=True)
@@ -41,3 +44,8 @@ class Frames:
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def part(self, rows: Any) -> Frames:
+        """The frames at a slice, indices or a mask. What is not a frame's own stays as it is."""
+        columns = {name: getattr(self, name) for name in _PER_FRAME}
+        return replace(self, **{n: each[rows] for n, each in columns.items() if each is not None})

@@ -71,7 +71,8 @@ def faulty_survey(seed: int, fault: str | None, sensors: int = 1) -> FaultySurve
         readings[:] = readings[(rows - late).clip(0, len(path) - 1)]
 
     cuts = [slice(None)] if fault == "drift" else [slice(split), slice(split, None)]
-    return FaultySurvey([_part(frames, rows) for rows in cuts], switches)
+    frames = replace(frames, starts_recording=True)
+    return FaultySurvey([frames.part(rows) for rows in cuts], switches)
 
 
 def _route(width: float, height: float, is_repeated: bool) -> tuple[paths.Path, int]:
@@ -83,8 +84,3 @@ def _route(width: float, height: float, is_repeated: bool) -> tuple[paths.Path, 
     corners = np.array([*lanes, *(lanes if is_repeated else across)])
     travel = np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))
     return paths.through(corners, round(travel[-1] / _STEP)), round(travel[len(lanes) - 2] / _STEP)
-
-
-def _part(frames: Frames, rows: slice) -> Frames:
-    names = ("positions", "quaternions", "readings", "times")
-    return replace(frames, starts_recording=True, **{n: getattr(frames, n)[rows] for n in names})

@@ -58,11 +58,6 @@ def odometry(true):
     return with_odometry(true, np.random.default_rng(2))
 
 
-def rows(frames, which):
-    names = ("positions", "quaternions", "readings", "times")
-    return replace(frames, **{name: getattr(frames, name)[which] for name in names})
-
-
 def localized(true, where=None, **settings):
     """The localizer, its estimates, and their accuracy."""
     localizer = Localizer(where or atlas(), Settings().updated(settings))

@@ -27,7 +27,6 @@ from .floor import (
     localized,
     map_of,
     odometry,
-    rows,
     survey,
 )
 
@@ -50,8 +49,8 @@ def test_an_array_is_held_more_closely_than_one_sensor():
 
 
 def test_frames_one_at_a_time_give_what_one_batch_gives():
-    frames, localizer = rows(odometry(drive()), slice(150)), Localizer(atlas())
-    singly = Estimates.join([localizer.add(rows(frames, [row])) for row in range(len(frames))])
+    frames, localizer = odometry(drive()).part(slice(150)), Localizer(atlas())
+    singly = Estimates.join([localizer.add(frames.part([row])) for row in range(len(frames))])
     at_once = Localizer(atlas()).add(frames)
     assert at_once.is_found[-1] and (singly.status == at_once.status).all()
     np.testing.assert_allclose(singly.positions, at_once.positions, atol=1e-6)
@@ -124,7 +123,7 @@ def test_the_maps_self_calibration_is_applied_and_the_pose_is_of_now():
     solution = replace(plain.solution, self_calibration=SelfCalibration(steady, {}))
     calibrated = FieldMap(plain.keyframes, plain.used, solution, plain.settings, "map")
     true = drive(LAP[:3])
-    true = replace(rows(true, slice(lag, None)), readings=true.readings[:-lag] + bias)
+    true = replace(true.part(slice(lag, None)), readings=true.readings[:-lag] + bias)
     localizer, _, accuracy = localized(true, calibrated)
     assert accuracy.rms_error < 0.05 and np.abs(localizer.bias).max() < 0.5
     assert localizer.self_calibration == ["lag", "bias"]
@@ -165,9 +164,9 @@ def test_a_pose_that_makes_no_sense_is_refused(pose):
 def test_searching_again_forgets_the_pose_and_the_particles_follow():
     true, localizer = drive(LAP[:3]), Localizer(atlas())
     frames = odometry(true)
-    assert localizer.add(rows(frames, slice(150))).is_found[-1]
+    assert localizer.add(frames.part(slice(150))).is_found[-1]
     assert np.abs(localizer.particles(50).positions - true.positions[149]).max() < 0.2
     localizer.search_again()
     assert not len(localizer.particles(50).positions)
-    later = localizer.add(rows(frames, slice(150, None)))
+    later = localizer.add(frames.part(slice(150, None)))
     assert not later.has_pose[0] and later.is_found[-1]

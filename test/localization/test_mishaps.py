@@ -12,7 +12,7 @@ from magnetic_array_mapping.poses.batch import Poses
 from magnetic_array_mapping.poses.jumps import Jump
 from magnetic_array_mapping.simulation.driving import carried_off, with_steel
 
-from .floor import BOARD, LAP, ONE, OTHER_FIELD, atlas, drive, errors, localized, odometry, rows
+from .floor import BOARD, LAP, ONE, OTHER_FIELD, atlas, drive, errors, localized, odometry
 
 
 @pytest.mark.parametrize("offsets", [ONE, BOARD], ids=["one", "board"])
@@ -76,7 +76,7 @@ def test_spikes_gaps_and_bad_poses_are_counted_and_do_no_harm():
     frames.positions[400] = np.nan
     localizer = Localizer(atlas())
     estimates = localizer.add(frames)
-    kept = rows(true, np.arange(len(true)) != 400)
+    kept = true.part(np.arange(len(true)) != 400)
     assert estimates.is_found[100:].all() and errors(estimates, kept)[100:].max() < 0.1
     dropped = localizer.tally.dropped()
     assert dropped["frames"] == {"invalid_pose": 1, "leap": 1} and dropped["readings"]["missing"]
@@ -92,7 +92,7 @@ def test_an_array_goes_on_when_some_of_its_sensors_fall_silent():
 def test_a_jump_of_the_odometry_is_not_taken_as_travel():
     true, localizer = drive(LAP[:3]), Localizer(atlas())
     frames, shift = odometry(true), (5.0, -2.0, 0.0, 0.0, 0.0, 0.6, 0.8)
-    first, later = rows(frames, slice(200)), rows(frames, slice(200, None))
+    first, later = frames.part(slice(200)), frames.part(slice(200, None))
     moved = Poses.repeated(shift, 1) @ Poses(later.positions, later.quaternions, np.zeros(1, int))
     jump = Jump(0, 1, "odom", 5.0, Poses.repeated(shift, 1), has_odometry=False)
     later = replace(later, positions=moved.positions, quaternions=moved.quaternions, jumps=(jump,))
@@ -108,7 +108,7 @@ def test_a_new_recording_is_searched_for_anew():
 
 def test_frames_of_the_wrong_shape_are_refused_and_none_give_none():
     frames, localizer = drive(LAP[:2]), Localizer(atlas())
-    assert not len(localizer.add(rows(frames, slice(0))))
+    assert not len(localizer.add(frames.part(slice(0))))
     assert not len(localizer.add(replace(frames, positions=np.nan * frames.positions)))
     with pytest.raises(MappingError, match="readings"):
         localizer.add(replace(frames, readings=frames.readings[1:]))

@@ -10,7 +10,7 @@ from magnetic_array_mapping.refinement.plan import Plan
 from magnetic_array_mapping.simulation import paths, sites
 from magnetic_array_mapping.simulation.odometry import Odometry
 
-from ..vector_surveys import FIELD, SETTINGS, mapper_of, part, survey
+from ..vector_surveys import FIELD, SETTINGS, mapper_of, survey
 
 PATH = paths.lawnmower(2.1, 10.0, 0.5, 600)
 POINTS = np.random.default_rng(0).uniform([0, 0, 0], [2.1, 10.0, 0], (300, 3))
@@ -67,7 +67,7 @@ def test_what_the_sample_shows_of_a_bias_is_taken_out_of_all_parts(in_parts):
     frames = replace(frames, readings=frames.readings + np.array([4.0, -3.0, 0.0]))
     mapper = Mapper(SETTINGS.updated({"self_calibration": True, "model": "vector"}))
     for rows in (slice(20), slice(20, 300), slice(300, None)):  # the first is not in the sample
-        mapper.add(replace(part(frames, rows), starts_recording=True))
+        mapper.add(replace(frames.part(rows), starts_recording=True))
     field_map = mapper.finish()
     np.testing.assert_allclose(field_map.steady_errors.bias[:2], [4.0, -3.0], atol=0.3)
     assert len(field_map.steady_errors.levels) == 3 and rmse(field_map) < 0.2

@@ -47,11 +47,8 @@ def path_error(positions):
 
 
 def part(frames, start, stop):
-    rows = slice(start, stop)
-    names = ("positions", "quaternions", "readings", "times", "covariances")
-    columns = {n: getattr(frames, n)[rows] for n in names if getattr(frames, n) is not None}
     starts = frames.starts_recording and not start
-    return replace(frames, starts_recording=starts, **columns)
+    return replace(frames.part(slice(start, stop)), starts_recording=starts)
 
 
 def error_along_path(field_map):

@@ -105,8 +105,7 @@ def test_batching_does_not_change_the_keyframes(cuts):
     whole, batched = (Mapper(SETTINGS.updated({"keyframe.max_per_place": 8})) for _ in range(2))
     whole.add(frames)
     for rows in np.split(np.arange(600), sorted(cuts)):
-        names = ("positions", "quaternions", "readings", "times")
-        batched.add(replace(frames, **{name: getattr(frames, name)[rows] for name in names}))
+        batched.add(frames.part(rows))
     np.testing.assert_equal(*(m.snapshot().keyframes.arrays() for m in (whole, batched)))
     assert batched.tally.dropped() == whole.tally.dropped()
     assert whole.tally.dropped()["frames"]["place_full"] > 0

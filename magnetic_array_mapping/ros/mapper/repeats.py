@@ -19,7 +19,6 @@ _MOST_RECORDINGS = 64
 _SAME_POSE = 0.03  # metres; not exact, as readings without a stamp get a new one in each loop
 _NEARBY = 0.5  # metres
 _LONGEST_STEP = 2.0  # seconds; a longer one that ends elsewhere is a hole in the recording
-_PER_FRAME = ("positions", "readings", "quaternions", "times", "covariances", "lever_arms")
 
 
 class _Recording:
@@ -85,7 +84,7 @@ class RepeatFilter:
         runs = []
         for start, stop in np.flatnonzero(np.diff(np.r_[0, is_new, 0])).reshape(-1, 2).tolist():
             starts = bool(start) or frames.starts_recording or not self._follows_kept
-            runs.append(_sliced(frames, slice(start, stop), starts))
+            runs.append(replace(frames.part(slice(start, stop)), starts_recording=starts))
         self._follows_kept = bool(is_new[-1])
         self._remember(rows[is_new])
         return runs
@@ -107,9 +106,3 @@ class RepeatFilter:
 
 def _distances(rows: Floats, others: Floats) -> Floats:
     return np.linalg.norm(rows[:, 1:] - others[:, 1:], axis=1)
-
-
-def _sliced(frames: Frames, rows: slice, starts_recording: bool) -> Frames:
-    columns = {name: getattr(frames, name) for name in _PER_FRAME}
-    kept = {name: column[rows] for name, column in columns.items() if column is not None}
-    return replace(frames, starts_recording=starts_recording, **kept)

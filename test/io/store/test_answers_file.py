@@ -12,7 +12,7 @@ from magnetic_array_mapping.gp.solvers.tiled import TiledPosterior
 from magnetic_array_mapping.io.store import answers_file, map_file, zipped_arrays
 from magnetic_array_mapping.simulation import paths
 
-from ...vector_surveys import SETTINGS, mapper_of, part, survey
+from ...vector_surveys import SETTINGS, mapper_of, survey
 
 PATH = paths.lawnmower(1.5, 1.5, 0.5, 100)
 POINTS = np.random.default_rng(0).uniform([-0.5, -0.5, 0.0], [2.0, 2.0, 0.0], (40, 3))
@@ -72,7 +72,7 @@ def test_points_beyond_the_stored_boxes_are_solved(saved, solves):
 
 
 def replace_the_map(folder):
-    other = mapper_of(part(survey(PATH, seed=5), slice(80)), model="vector").finish()
+    other = mapper_of(survey(PATH, seed=5).part(slice(80)), model="vector").finish()
     map_file.write_map(other, folder / "map.npz")
 
 

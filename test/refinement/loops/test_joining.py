@@ -79,14 +79,7 @@ def test_a_recording_that_fits_two_identical_floors_is_left_out():
 
 def test_a_drive_that_is_split_over_files_is_one_recording():
     survey = drive(sites.there_and_back)
-    whole = survey.recordings[0]
-    arrays = {
-        name: getattr(whole, name) for name in ("positions", "quaternions", "readings", "times")
-    }
-    halves = [
-        replace(whole, **{name: array[rows] for name, array in arrays.items()})
-        for rows in (slice(150), slice(150, None))
-    ]
+    halves = [survey.recordings[0].part(rows) for rows in (slice(150), slice(150, None))]
     split = Drive(halves, survey.true_positions).closed()[1]
     assert len(split.steady_errors) == 1
     assert np.allclose(split.positions, survey.closed()[1].positions)

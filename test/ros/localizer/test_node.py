@@ -23,7 +23,7 @@ from magnetic_array_mapping.poses.batch import Poses
 from magnetic_array_mapping.simulation.driving import odometry_along
 from magnetic_array_mapping.simulation.paths import Path, through
 
-from ...localization.floor import LAP, along, atlas, rows
+from ...localization.floor import LAP, along, atlas
 from ..rig import array_cloud, grid_cells, pose_stamped, with_covariance
 from ..test_launch import PACKAGE, installed_packages
 
@@ -99,17 +99,17 @@ def test_it_follows_amcls_conventions(rig):
     known = cells > 0
     assert np.corrcoef(cells[known], atlas().field_map.mean(centres[known]))[0, 1] > 0.97
 
-    send(rig, rows(frames, slice(10)))
+    send(rig, frames.part(slice(10)))
     assert rig.status["status"] == "searching" and not poses
     assert not (HAS_TF and buffer.can_transform("map", "odom", Time()))
 
-    send(rig, rows(frames, slice(10, 180)))
+    send(rig, frames.part(slice(10, 180)))
     latest = rig.latest(PoseWithCovarianceStamped, "amcl_pose")
     assert rig.latest(String, "magnetic_localizer/status").data == "found"
     assert latest.header.frame_id == "map" and 0 < latest.pose.covariance[0] < 0.01
     assert np.abs(xy(latest.pose.pose.position) - BODY.positions[179, :2]).max() < 0.1
     assert abs(latest.pose.pose.orientation.z) == pytest.approx(BODY.quaternions[179, 2], abs=0.03)
-    send(rig, rows(frames, [180]))
+    send(rig, frames.part([180]))
     rig.wait(lambda: clouds and len(clouds[-1].poses) and clouds[-1].header.stamp.nanosec > 5.9e8)
     particles = np.array([xy(pose.position) for pose in clouds[-1].poses])
     assert np.abs(particles.mean(axis=0) - BODY.positions[180, :2]).max() < 0.1
@@ -123,7 +123,7 @@ def test_it_follows_amcls_conventions(rig):
 
     rig.wait(search.service_is_ready)
     rig.wait(search.call_async(Empty.Request()).done)
-    send(rig, rows(frames, [181]))
+    send(rig, frames.part([181]))
     assert rig.status["status"] == "searching"
 
     given = with_covariance(PoseWithCovarianceStamped, true, 182)
@@ -131,7 +131,7 @@ def test_it_follows_amcls_conventions(rig):
     given.header.frame_id = "elsewhere"
     rig.publish("initialpose", given)
     rig.wait(lambda: "in 'elsewhere' is ignored" in rig.log)
-    send(rig, rows(frames, [182]))
+    send(rig, frames.part([182]))
     latest = rig.latest(PoseWithCovarianceStamped, "amcl_pose")
     assert rig.status["status"] == "found"
     assert np.abs(xy(latest.pose.pose.position) - BODY.positions[182, :2]).max() < 0.03

@@ -74,9 +74,7 @@ def test_the_floor_recording_published_live_gives_the_map_of_magmap_build(rig, r
         delay += 1000 * frames.starts_recording  # in the files, both runs begin at the same time
         frames = replace(frames, times=frames.times + delay)
         for start in range(0, len(frames), 4000):  # less than the middleware holds
-            rows = slice(start, start + 4000)
-            columns = {name: getattr(frames, name) for name in ("positions", "readings", "times")}
-            batch = replace(frames, quaternions=None, **{n: c[rows] for n, c in columns.items()})
+            batch = frames.part(slice(start, start + 4000))
             rig.send(batch)
             sent += len(batch)
             rig.wait_for(frames_received=sent)

@@ -188,6 +188,5 @@ def test_a_dead_end_beyond_mapped_floor_is_no_glitch():
 
 def test_a_short_recording_elsewhere_is_no_glitch():
     frames = replace(Floor(1).frames, times=None, starts_recording=True)
-    parts = {name: getattr(frames, name)[:20] for name in ("positions", "readings", "quaternions")}
-    short = replace(frames, **parts | {"positions": parts["positions"] + 300})
+    short = replace(frames.part(slice(20)), positions=frames.positions[:20] + 300)
     assert lost(frames, short) == lost(frames, short, frames) == 0
