@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..common.frame_table import FrameTable
-from .steps import wrapped
+from ..poses.angles import wrapped
 
 # The state. All filters have room for three channels, and a magnitude uses the first.
 POSITION, PLANE, POSE = slice(0, 3), slice(0, 2), slice(0, 4)

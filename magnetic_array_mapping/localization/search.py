@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..poses.angles import wrapped
 from .atlas import Chart
 from .hypotheses import YAW
 from .lookup import Sample
 from .motion import placed
-from .steps import Step, about_vertical, wrapped
+from .steps import Step, about_vertical
 
 _HEADINGS = 24
 HEADING_STEP = 2 * np.pi / _HEADINGS

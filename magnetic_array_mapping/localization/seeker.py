@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..poses.angles import wrapped
 from . import search
 from .atlas import Chart
 from .hypotheses import PLANE, YAW, Hypotheses
-from .steps import Step, wrapped
+from .steps import Step
 
 _EAGER_SEARCHES = 12  # made at every other step; later ones are rarer, to save time
 _NEW_BIAS = 15.0  # microtesla by which a new payload may have changed the bias

@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 from ..common.frame_table import FrameTable
 from ..common.tally import Tally
 from ..maps.correcting import FrameCorrector
+from ..poses.angles import angles_between
 from ..poses.batch import Poses
 from ..poses.covariance import usable_covariances
 from ..poses.frames import Frames
@@ -97,7 +98,7 @@ class Stepper:
         positions = np.vstack([last.positions, track.positions[keys]])[before]
         quaternions = np.vstack([last.quaternions, track.quaternions[keys]])[before]
         distances = np.linalg.norm(track.positions - positions, axis=1)
-        angles = 2 * np.arccos(np.abs((track.quaternions * quaternions).sum(axis=1)).clip(0, 1))
+        angles = angles_between(track.quaternions, quaternions)
         track.travel[:] = distances + np.cumsum(np.r_[last.travel, distances[keys]])[before]
         track.turning[:] = angles + np.cumsum(np.r_[last.turning, angles[keys]])[before]
         self._last = track[keys[-1:]] if len(keys) else last

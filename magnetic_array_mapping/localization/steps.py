@@ -90,7 +90,3 @@ def heading_of(quaternion: Floats) -> float:
     """The angle of a body's x axis from the frame's, seen from above."""
     x, y, z, w = quaternion.tolist()
     return float(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
-
-
-def wrapped(angles: Floats) -> Floats:
-    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
+from ..poses.angles import wrapped
 from .atlas import Chart
 from .hypotheses import BIAS, LASTING, POSE, POSITION, YAW, Hypotheses
 from .kalman import Fit, Kalman
 from .motion import Motion
-from .steps import Step, wrapped
+from .steps import Step
 
 _COMPARED = np.r_[0, 1, 2, YAW, np.arange(BIAS.start, BIAS.stop)]
 _DISAGREEMENT = 20.0  # two honest estimates of these seven differ by more once in 200 times

@@ -17,7 +17,7 @@ from ..gp.evidence import Evidence
 from ..gp.solvers.choice import Solver
 from ..refinement.estimate import Estimate
 from ..refinement.placing import Placement, place, without_biases
-from ..refinement.self_calibration.errors import recording_numbers, timeline_of
+from ..refinement.self_calibration.errors import timeline_of
 from ..refinement.self_calibration.result import SelfCalibration
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
@@ -36,7 +36,7 @@ def is_needed(keyframes: Keyframes) -> bool:
 
 class Parts:
     def __init__(self, keyframes: Keyframes) -> None:
-        self._keyframes, self._recordings = keyframes, recording_numbers(keyframes)
+        self._keyframes, self._recordings = keyframes, keyframes.recordings()
         frames = _PART // keyframes.present.shape[1]
         self._parts = _split(keyframes.positions, np.arange(len(keyframes)), frames)
         pieces = _split(keyframes.positions, np.arange(len(keyframes)), frames // _PIECES_A_PART)

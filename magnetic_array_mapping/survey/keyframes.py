@@ -26,6 +26,10 @@ class Trajectory(FrameTable):
     starts: Bools
     """(N,) where a new recording begins."""
 
+    def recordings(self) -> Ints:
+        """Each row's, counted from 0."""
+        return np.asarray(np.cumsum(self.starts) - self.starts[:1], np.int64)
+
 
 @dataclass(frozen=True)
 class Keyframes(Trajectory):

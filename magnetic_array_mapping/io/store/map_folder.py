@@ -72,9 +72,8 @@ def _write_report(field_map: FieldMap, file: Path) -> None:
 
 def _write_path(field_map: FieldMap, file: Path) -> None:
     path, measured = field_map.path, field_map.measured_path
-    recording = np.cumsum(path.starts) - path.starts[0]
     names, formats = ["t", *_POSE_COLUMNS, "recording"], ["%.6f", *_POSE_FORMATS, "%d"]
-    columns = [path.times, path.positions, path.quaternions, recording]
+    columns = [path.times, path.positions, path.quaternions, path.recordings()]
     if field_map.refined:
         names += [f"measured_{name}" for name in _POSE_COLUMNS]
         formats += _POSE_FORMATS

@@ -10,7 +10,8 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints
 from ...common.frame_table import FrameTable
-from .planar import Planar, planar, wrapped, xy
+from ...poses.angles import wrapped
+from .planar import Planar, planar, xy
 from .stations import Stations
 
 _BLOCK = 16  # stations that give one bearing

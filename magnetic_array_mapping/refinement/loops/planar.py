@@ -24,10 +24,6 @@ def unit(vectors: Planar) -> Planar:
     return np.asarray(np.exp(1j * np.angle(vectors)))
 
 
-def wrapped(angles: Floats) -> Floats:
-    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
-
-
 def turned_about_z(vectors: Floats, turns: Planar) -> Floats:
     """(..., 3) vectors, each turned by its unit complex number."""
     return np.concatenate([xy(planar(vectors) * turns), vectors[..., 2:]], axis=-1)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...common.frame_table import FrameTable
-from .planar import Planar, wrapped, xy
+from ...poses.angles import wrapped
+from .planar import Planar, xy
 
 
 @dataclass(frozen=True)

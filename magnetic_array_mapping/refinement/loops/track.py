@@ -57,7 +57,7 @@ def spans_of(recordings: Ints) -> list[slice]:
 
 def track_of(keyframes: Keyframes) -> Track:
     """Every keyframe must have a reading present."""
-    recordings = np.cumsum(keyframes.starts | (np.arange(len(keyframes)) == 0)) - 1
+    recordings = keyframes.recordings()
     rotations = Rotation.from_quat(np.array(keyframes.quaternions)).as_matrix()
     shares = keyframes.present / keyframes.present.sum(axis=1, keepdims=True)
     middle = (shares[:, None] @ keyframes.offsets)[:, 0]

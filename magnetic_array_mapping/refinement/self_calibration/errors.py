@@ -93,7 +93,7 @@ class SteadyErrors:
             return keyframes
         rows = np.arange(len(keyframes))
         timeline = timeline_of(keyframes) if self.lag.any() else None
-        return self.corrected_rows(keyframes, rows, recording_numbers(keyframes), timeline)
+        return self.corrected_rows(keyframes, rows, keyframes.recordings(), timeline)
 
     def corrected_rows(
         self, keyframes: Keyframes, rows: Ints, recordings: Ints, timeline: Timeline | None
@@ -129,11 +129,6 @@ class SteadyErrors:
 
 def timeline_of(path: Trajectory) -> Timeline:
     return Timeline(path.times, path.positions, path.quaternions, path.starts)
-
-
-def recording_numbers(keyframes: Keyframes) -> Ints:
-    """Each keyframe's, counted from 0."""
-    return np.asarray(np.cumsum(keyframes.starts) - keyframes.starts[0], dtype=np.int64)
 
 
 def _padded(rows: Floats, size: int) -> Floats:

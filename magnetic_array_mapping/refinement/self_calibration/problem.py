@@ -15,7 +15,7 @@ from ...gp.noise import Observations
 from ...poses.travel import travel_along
 from ...survey.keyframes import Keyframes
 from .equations import Equations, patch_equations
-from .errors import SteadyErrors, recording_numbers, timeline_of
+from .errors import SteadyErrors, timeline_of
 from .responses import Readings
 from .sampling import Patch
 from .selection import Selection
@@ -37,7 +37,7 @@ class Problem:
     ) -> None:
         self.keyframes, self.channels = keyframes, channels
         self._observe, self.drifts = observe, drifts
-        self._timeline, self._recordings = timeline_of(keyframes), recording_numbers(keyframes)
+        self._timeline, self._recordings = timeline_of(keyframes), keyframes.recordings()
         self._travel = travel_along(keyframes.positions)
         self.terms = terms_of(keyframes, channels, self._timeline.period > 0, with_sensors)
         edges = np.cumsum([0, *(term.basis.shape[1] for term in self.terms)])

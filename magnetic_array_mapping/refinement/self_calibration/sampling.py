@@ -12,7 +12,6 @@ from ...arrays import Floats, Ints
 from ...gp.evidence import groups
 from ...gp.patches import sensor_sample, spread_seeds
 from ...survey.keyframes import Keyframes
-from .errors import recording_numbers
 
 _PLACE_WIDTH = 4.0  # length scales
 _FEWEST_PLACES, _CANDIDATES = 8, 96
@@ -79,7 +78,7 @@ def _passes(frames: Ints) -> Ints:
 
 def _best(keyframes: Keyframes, places: list[Ints], count: int) -> list[Ints]:
     """Places with many passes in many directions, and some for each recording that shares any."""
-    recordings, scores, visitors = recording_numbers(keyframes), [], []
+    recordings, scores, visitors = keyframes.recordings(), [], []
     for frames in places:
         steps = keyframes.positions[frames] - keyframes.positions[np.maximum(frames - 2, 0)]
         directions = steps / np.maximum(np.linalg.norm(steps, axis=1), 1e-9)[:, None]

@@ -12,7 +12,6 @@ from scipy.spatial.transform import Rotation
 
 from ...arrays import Bools, Floats
 from ...survey.keyframes import Keyframes
-from .errors import recording_numbers
 
 USUAL = {
     "lag": 0.5,  # seconds: a filter, a serial link, or stamps given on receipt
@@ -65,7 +64,7 @@ def terms_of(
     keyframes: Keyframes, channels: int, has_times: bool, with_sensors: bool
 ) -> list[Term]:
     """Those that a model with so many channels may estimate, along the directions that it may."""
-    heard, numbers = np.asarray(keyframes.present.any(axis=0)), recording_numbers(keyframes)
+    heard, numbers = np.asarray(keyframes.present.any(axis=0)), keyframes.recordings()
     sizes = np.bincount(numbers)
     is_long = np.zeros(len(sizes), bool)
     is_long[np.argsort(-sizes, kind="stable")[:_MOST_RECORDINGS]] = True

@@ -44,7 +44,7 @@ def loops_message(header: Header, field_map: FieldMap) -> MarkerArray:
     stride = 1 + len(measured) // _MOST_STEPS
     rows = np.arange(0, len(measured), stride)
     steps = np.column_stack([rows[:-1], rows[1:]])
-    steps = steps[np.ptp(np.cumsum(measured.starts)[steps], axis=1) == 0]
+    steps = steps[np.ptp(measured.recordings()[steps], axis=1) == 0]
     before, places = measured.positions, field_map.path.positions[pairs[:, 1]]
     markers = [
         _marker(header, "measured_path", Marker.LINE_LIST, before[steps], _GREY, 0.02),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...common.frame_table import FrameTable
+from ...poses.angles import angles_between
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Sample(FrameTable):
         known = self.quaternions[np.isfinite(self.quaternions).all(axis=1)]
         if not len(known):
             return 0.0
-        return float(np.quantile(2 * np.arccos(np.minimum(np.abs(known @ known[0]), 1)), 0.9))
+        return float(np.quantile(angles_between(known, known[0]), 0.9))
 
 
 class Finding(NamedTuple):

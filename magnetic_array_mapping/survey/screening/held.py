@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, Ints
 from ...common.frame_table import FrameTable
+from ...poses.angles import angles_between
 
 _STUCK_KEYFRAMES, _STUCK_TRAVEL = 6, 0.25
 _FROZEN_KEYFRAMES = 20
@@ -31,11 +32,12 @@ def stuck(series: Series) -> Bools:
     """Runs of the very same reading while the array travels."""
     is_stuck = np.zeros(len(series), dtype=bool)
     steps = np.abs(np.diff(series.raw, axis=0)) @ np.ones(3)
-    lengths = np.diff(np.r_[0, np.flatnonzero(steps) + 1, len(series)])
+    lengths = np.diff(_edges(steps))
     # A coarse or slow sensor repeats itself all the time, and is not stuck.
-    shortest = _STUCK_KEYFRAMES * (1 + 100 * np.mean((lengths > 1) & (lengths < _STUCK_KEYFRAMES)))
+    repeating = float(np.mean((lengths > 1) & (lengths < _STUCK_KEYFRAMES)))
+    shortest = _STUCK_KEYFRAMES * (1 + 100 * repeating)
     if len(lengths) > 10:
-        shortest = max(shortest, 10 * np.median(lengths))
+        shortest = max(shortest, 10 * float(np.median(lengths)))
     for run in _runs(steps, min(shortest, max(len(series), _STUCK_KEYFRAMES))):
         is_stuck[run] = _has_travelled(series, run) and not _is_steady_field(series, steps, run)
     return is_stuck
@@ -47,7 +49,7 @@ def clipped(series: Series) -> Bools:
     for axis in np.ascontiguousarray(series.raw.T) if len(series) else ():
         steps = np.abs(np.diff(axis))
         is_held = _at_range_end(axis)
-        lengths = np.diff(np.r_[0, np.flatnonzero(steps) + 1, len(axis)])
+        lengths = np.diff(_edges(steps))
         # An axis that hardly ever repeats elsewhere has no reason to hold a value for long.
         if len(lengths) > _FROZEN_KEYFRAMES and np.mean(lengths > 1) < 0.2:
             for run in _runs(steps, _FROZEN_KEYFRAMES):
@@ -77,9 +79,14 @@ def pinned_axes(raw: NDArray[np.float32], used: Bools) -> Bools:
     return np.asarray(is_pinned.any(axis=1))
 
 
+def _edges(steps: Floats) -> Ints:
+    """The first row of each run of equal readings, and then the number of rows."""
+    return np.r_[0, np.flatnonzero(steps) + 1, len(steps) + 1]
+
+
 def _runs(steps: Floats, shortest: float) -> Iterator[slice]:
     """Of at least that many readings with no step between them."""
-    edges = np.r_[0, np.flatnonzero(steps) + 1, len(steps) + 1]
+    edges = _edges(steps)
     for run in np.flatnonzero(np.diff(edges) >= shortest):
         yield slice(edges[run], edges[run + 1])
 
@@ -120,7 +127,9 @@ def _is_lane(series: Series, run: slice) -> bool:
     length = np.linalg.norm(offsets[-1])
     aside = np.linalg.norm(np.cross(offsets, offsets[-1]), axis=1).max()
     turns = series.quaternions[run]
-    return bool(aside <= _STRAIGHT * length**2 and _angles(turns, turns[0]).max() < _CORNER_ANGLE)
+    return bool(
+        aside <= _STRAIGHT * length**2 and angles_between(turns, turns[0]).max() < _CORNER_ANGLE
+    )
 
 
 def _is_corner(series: Series, row: int) -> bool:
@@ -128,9 +137,5 @@ def _is_corner(series: Series, row: int) -> bool:
     first, last = max(row - _CORNER_KEYFRAMES, 0), min(row + _CORNER_KEYFRAMES, len(series) - 1)
     before, after = np.diff(series.positions[[first, row, last]], axis=0)
     bend = np.arctan2(np.linalg.norm(np.cross(before, after)), before @ after)
-    turn = _angles(series.quaternions[[first]], series.quaternions[last])[0]
+    turn = angles_between(series.quaternions[[first]], series.quaternions[last])[0]
     return bool(max(bend, turn) > _CORNER_ANGLE)
-
-
-def _angles(quaternions: Floats, other: Floats) -> Floats:
-    return np.asarray(2 * np.arccos(np.minimum(np.abs(quaternions @ other), 1)))
