@@ -77,10 +77,9 @@ def faulty_survey(seed: int, fault: str | None, sensors: int = 1) -> FaultySurve
 
 def _route(width: float, height: float, is_repeated: bool) -> tuple[paths.Path, int]:
     """With the first frame of its second part."""
-    ends = [(0.0, width), (width, 0.0)]
-    lanes = [(x, y) for n, y in enumerate(np.linspace(0.0, height, 6)) for x in ends[n % 2]]
-    ends = [(height, 0.0), (0.0, height)]
-    across = [(x, y) for n, x in enumerate(np.linspace(0.15, 0.85, 4) * width) for y in ends[n % 2]]
-    corners = np.array([*lanes, *(lanes if is_repeated else across)])
+    lanes = paths.zigzag(width, np.linspace(0.0, height, 6))
+    down, along = paths.zigzag(height, np.linspace(0.15, 0.85, 4) * width).T
+    across = np.column_stack([along, height - down])
+    corners = np.vstack([lanes, lanes if is_repeated else across])
     travel = np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))
     return paths.through(corners, round(travel[-1] / _STEP)), round(travel[len(lanes) - 2] / _STEP)

@@ -35,8 +35,7 @@ def crossing_lanes(side: float, lane: float = 0.5) -> Floats:
     """The corners of lanes along x over a square from the origin, then of half as many along y."""
 
     def lanes(gap: float) -> Floats:
-        rows, ends = np.linspace(0.0, side, round(side / gap) + 1), [(0.0, side), (side, 0.0)]
-        return np.array([(x, y) for i, y in enumerate(rows) for x in ends[i % 2]])
+        return paths.zigzag(side, np.linspace(0.0, side, round(side / gap) + 1))
 
     along_x = lanes(lane)
     return np.vstack([along_x, np.abs(along_x[-1] - lanes(2 * lane)[1:, ::-1])])

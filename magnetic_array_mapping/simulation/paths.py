@@ -52,11 +52,16 @@ def square_laps(side: float, laps: int, frames: int) -> Path:
     return through(np.vstack([*[lap] * laps, lap[:1]]), frames)
 
 
+def zigzag(length: float, rows: Floats) -> Floats:
+    """(n, 2) corners of lanes from x = 0 to `length` and back in turn, at these values of y."""
+    ends = [(0.0, length), (length, 0.0)]
+    return np.array([(x, y) for lane, y in enumerate(rows) for x in ends[lane % 2]])
+
+
 def lawnmower(width: float, height: float, lane: float, frames: int) -> Path:
     """Lanes along x, over the rectangle from the origin to (width, height)."""
     rows = np.linspace(0.0, height, round(height / lane) + 1)
-    ends = [(0.0, width), (width, 0.0)]
-    return through(np.array([(x, y) for i, y in enumerate(rows) for x in ends[i % 2]]), frames)
+    return through(zigzag(width, rows), frames)
 
 
 def hand_held(path: Path, rng: np.random.Generator, sway: float = 0.2, tilt: float = 0.4) -> Path:

@@ -68,8 +68,7 @@ def ring(width: float, height: float, laps: int) -> Floats:
 
 
 def lanes(length: float, count: int, pitch: float) -> Floats:
-    ends = [(0.0, length), (length, 0.0)]
-    return np.array([(x, lane * pitch) for lane in range(count) for x in ends[lane % 2]])
+    return paths.zigzag(length, np.arange(count, dtype=np.float64) * pitch)
 
 
 def laps(rng: np.random.Generator) -> Site:
