@@ -12,7 +12,7 @@ from ..errors import MappingError
 from ..localization.localizer import Localizer
 from ..maps.field_map import FieldMap
 from ..poses.frames import Frames
-from ..poses.locator import uses_pose_topic
+from ..poses.locator import in_odometry_frame
 from ..settings import Settings
 from .inputs import read_inputs
 from .store.calibration_file import load_calibration
@@ -26,12 +26,6 @@ def localizer_for(field_map: FieldMap, settings: Settings, tally: Tally) -> Loca
             "Set calibration_file unless they are calibrated already."
         )
     return Localizer(field_map, settings, load_calibration(file) if file else None, tally)
-
-
-def in_odometry_frame(settings: Settings) -> Settings:
-    """For reading poses. In map_frame they would pass through the transform that is sought."""
-    usual = None if uses_pose_topic(settings) else "odom"
-    return replace(settings, map_frame=settings.tf.odom_frame or usual)
 
 
 def read_odometry(paths: Sequence[Path], settings: Settings, tally: Tally) -> Iterator[Frames]:

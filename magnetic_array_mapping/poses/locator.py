@@ -33,6 +33,12 @@ def uses_pose_topic(settings: Settings) -> bool:
     )
 
 
+def in_odometry_frame(settings: Settings) -> Settings:
+    """For reading poses. In map_frame they would pass through the transform that is sought."""
+    usual = None if uses_pose_topic(settings) else "odom"
+    return replace(settings, map_frame=settings.tf.odom_frame or usual)
+
+
 class Locator:
     """The tracked body's pose in the map, followed by the array's mount on that body."""
 

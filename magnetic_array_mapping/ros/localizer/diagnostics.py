@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 
 from ...localization.estimates import FOUND, LOST, SEARCHING, Estimates
@@ -13,7 +13,7 @@ from ...localization.hypotheses import spreads_of
 from ...localization.localizer import Localizer
 from ..shared.faults import Faults, without_numbers
 from ..shared.inputs import Inputs
-from ..shared.map_messages import key_values
+from ..shared.publishing import StatusPublisher
 
 _PATIENCE = 3.0  # seconds without a frame before it is worth a word
 _SUMMARIES = {
@@ -26,7 +26,7 @@ _SUMMARIES = {
 class Diagnostics:
     def __init__(self, node: Node, inputs: Inputs, localizer: Localizer, faults: Faults) -> None:
         self._node, self._inputs, self._localizer, self._faults = node, inputs, localizer, faults
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = StatusPublisher(node)
         self._latest: Estimates | None = None
         self._frames, self._frame_time, self._logged = 0, time.monotonic(), ""
 
@@ -45,12 +45,7 @@ class Diagnostics:
                 log.info(f"{summary}.")
             else:
                 log.warning(f"{summary}.")
-        name, values = self._node.get_fully_qualified_name()[1:], key_values(self._values())
-        status = DiagnosticStatus(level=level, name=name, message=summary, values=values)
-        status.hardware_id = "magnetometer array"
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+        self._publisher.publish(level, summary, self._values(), self._localizer.tally)
 
     @property
     def _status(self) -> str:
@@ -79,9 +74,4 @@ class Diagnostics:
             values["travel"] = f"{latest.travel[0]:.1f}"
             values["position_std"] = f"{spreads_of(latest.covariances)[0]:.3f}"
             values["heading_std"] = f"{latest.covariances[0, 3, 3] ** 0.5:.3f}"
-        for unit, reasons in localizer.tally.dropped().items():
-            values.update((f"dropped.{unit}.{why}", count) for why, count in reasons.items())
-        values.update(
-            (f"warning.{n + 1}", text) for n, text in enumerate(localizer.tally.warnings())
-        )
         return values

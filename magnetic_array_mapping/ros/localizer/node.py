@@ -12,10 +12,11 @@ from std_srvs.srv import Empty
 
 from ...common.tally import Tally
 from ...errors import MappingError
-from ...io.localizing import in_odometry_frame, localizer_for
+from ...io.localizing import localizer_for
 from ...io.store.map_file import load_map
 from ...localization.estimates import SEARCHING, Estimates
 from ...poses.frames import Frames
+from ...poses.locator import in_odometry_frame
 from ...settings import Settings
 from ..shared.faults import Faults
 from ..shared.inputs import Inputs

@@ -5,17 +5,15 @@ from __future__ import annotations
 import array
 import math
 import time
-from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, TransformStamped, Vector3
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header, String
 
-from ...errors import MappingError
 from ...localization.atlas import Chart
 from ...localization.changes import Change
 from ...localization.estimates import SEARCHING, Estimates
@@ -23,10 +21,10 @@ from ...localization.localizer import Localizer
 from ...maps.grid import occupancy
 from ...poses.batch import Poses
 from ...settings import Settings
-from ..shared.map_messages import cloud_message, pose_message, time_message
+from ..shared.map_messages import cloud_message, pose_message, time_message, transform_message
+from ..shared.publishing import LATCHED, transform_broadcaster
 from .body import body_pose, map_to_odom
 
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PARTICLES, _PARTICLE_PERIOD = 100, 0.5  # and seconds; each pose is several Python objects
 _OTHER_FLOOR = 1.0  # metres
 
@@ -35,7 +33,9 @@ class Outputs:
     def __init__(self, node: Node, settings: Settings, frame: str) -> None:
         self._node, self._frame = node, frame
         self._ahead = settings.localization.transform_tolerance
-        self._broadcaster = _broadcaster(node) if settings.localization.tf_broadcast else None
+        self._broadcaster = None
+        if settings.localization.tf_broadcast:
+            self._broadcaster = transform_broadcaster(node, "localization.tf_broadcast")
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
         self._particles = node.create_publisher(PoseArray, "particlecloud", qos_profile_sensor_data)
         self._status = node.create_publisher(String, "~/status", LATCHED)
@@ -69,14 +69,11 @@ class Outputs:
             )
             return
         link = map_to_odom(estimate)
-        pose = pose_message(link.positions[0], link.quaternions[0])
         stamped = TransformStamped(
-            header=self._header(seconds + self._ahead), child_frame_id=odom_frame
+            header=self._header(seconds + self._ahead),
+            child_frame_id=odom_frame,
+            transform=transform_message(link.positions[0], link.quaternions[0]),
         )
-        stamped.transform.translation = Vector3(
-            x=pose.position.x, y=pose.position.y, z=pose.position.z
-        )
-        stamped.transform.rotation = pose.orientation
         self._broadcaster.sendTransform(stamped)
 
     def show_status(self, status: str) -> None:
@@ -100,10 +97,8 @@ class Outputs:
             self._particles.publish(PoseArray(header=header, poses=poses))
         if (changes := localizer.changes) and changes[-1] != self._last_change:
             self._last_change = changes[-1]
-            places, misses = (
-                np.array([c.position for c in changes]),
-                np.array([c.miss for c in changes]),
-            )
+            places = np.array([change.position for change in changes])
+            misses = np.array([change.miss for change in changes])
             self._changes.publish(cloud_message(header, places, miss=1e-6 * misses))
         height = float(estimate.positions[0, 2])
         if estimate.is_found[0] and abs(height - self._floor) > _OTHER_FLOOR:
@@ -124,14 +119,3 @@ class Outputs:
 
     def _header(self, seconds: float) -> Header:
         return Header(stamp=time_message(seconds), frame_id=self._frame)
-
-
-def _broadcaster(node: Node) -> Any:
-    try:
-        from tf2_ros import TransformBroadcaster
-    except ImportError as error:
-        raise MappingError(
-            f"The transform needs tf2_ros, which cannot be imported ({error}). Install the ROS "
-            "package tf2_ros_py, or set localization.tf_broadcast to false."
-        ) from None
-    return TransformBroadcaster(node)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from geometry_msgs.msg import Quaternion, Transform, TransformStamped, Vector3
+from geometry_msgs.msg import Transform, TransformStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 from scipy.spatial.transform import Rotation
@@ -13,8 +13,10 @@ from scipy.spatial.transform import Rotation
 from ...errors import MappingError
 from ...maps.field_map import FieldMap
 from ...poses.frames import Frames
-from ...poses.locator import uses_pose_topic
+from ...poses.locator import in_odometry_frame
 from ...settings import Settings
+from ..shared.map_messages import transform_message
+from ..shared.publishing import transform_broadcaster
 from .worker import Progress
 
 TF_PERIOD = 0.05  # seconds
@@ -25,20 +27,12 @@ class Correction:
     """Use it from the executor's thread."""
 
     def __init__(self, node: Node, settings: Settings) -> None:
-        try:
-            from tf2_ros import TransformBroadcaster
-        except ImportError as error:
-            raise MappingError(
-                f"tf.broadcast needs tf2_ros, which cannot be imported ({error}). Install the ROS "
-                "package tf2_ros_py."
-            ) from None
+        self._node, self._broadcaster = node, transform_broadcaster(node, "tf.broadcast")
         if settings.pose.up_axis != "z":
             raise MappingError("tf.broadcast needs odometry whose z is up. Turn it off.")
         self._map_frame = (settings.map_frame or "map").lstrip("/")
-        odom_frame = settings.tf.odom_frame or (None if uses_pose_topic(settings) else "odom")
-        self.input_settings = replace(settings, map_frame=odom_frame)
+        self.input_settings = in_odometry_frame(settings)
         """With these, the poses do not pass through the very transform that is published."""
-        self._node, self._broadcaster = node, TransformBroadcaster(node)
         self._odom_frame: str | None = None
         self._last: tuple[FieldMap | None, Transform | None] = (None, None)
 
@@ -77,8 +71,5 @@ def _transform(progress: Progress) -> Transform | None:
     corrected, measured = field_map.path[-1:], field_map.measured_path[-1:]
     turn = Rotation.from_quat(corrected.quaternions[0].copy())
     turn *= Rotation.from_quat(measured.quaternions[0].copy()).inv()
-    x, y, z = (corrected.positions[0] - turn.apply(measured.positions[0].copy())).tolist()
-    qx, qy, qz, qw = turn.as_quat().tolist()
-    return Transform(
-        translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=qx, y=qy, z=qz, w=qw)
-    )
+    shift = corrected.positions[0] - turn.apply(measured.positions[0].copy())
+    return transform_message(shift, turn.as_quat())

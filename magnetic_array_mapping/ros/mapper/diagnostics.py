@@ -5,13 +5,13 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 
 from ...common.tally import Tally
 from ..shared.faults import without_numbers
 from ..shared.inputs import Inputs
-from ..shared.map_messages import key_values
+from ..shared.publishing import StatusPublisher
 from .worker import Worker
 
 PATIENCE = 3.0  # seconds of waiting before it is worth a word
@@ -44,7 +44,7 @@ class Diagnostics:
 
     def __init__(self, node: Node, inputs: Inputs | None, worker: Worker) -> None:
         self._node, self._inputs, self._worker = node, inputs, worker
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = StatusPublisher(node)
         self._received, self._posed, self._poses = _Rate(), _Rate(), _Rate()
         self._logged, self._logged_time = "", 0.0
         self._first_posed = time.monotonic()
@@ -54,17 +54,7 @@ class Diagnostics:
         if self._inputs is not None:
             self._received.update(self._inputs.intake.frames_received)
             self._poses.update(self._inputs.poses_received)
-        level, summary = self._summary(is_paused, period)
-        status = DiagnosticStatus(
-            level=level,
-            name=self._node.get_fully_qualified_name().lstrip("/"),
-            message=summary,
-            hardware_id="magnetometer array",
-            values=key_values(self._values(tally)),
-        )
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+        self._publisher.publish(*self._summary(is_paused, period), self._values(), tally)
 
     def _summary(self, is_paused: bool, period: float) -> tuple[Any, str]:
         shown = self._worker.progress.shown
@@ -116,7 +106,7 @@ class Diagnostics:
             self._node.get_logger().warning(text)
             self._logged, self._logged_time = without_numbers(text), time.monotonic()
 
-    def _values(self, tally: Tally) -> dict[str, object]:
+    def _values(self) -> dict[str, object]:
         progress = self._worker.progress
         values: dict[str, object] = {
             "frame_rate": f"{self._received.hertz:.1f}",
@@ -144,6 +134,4 @@ class Diagnostics:
             if verdict := report.get("verdict"):
                 values["verdict"] = verdict["grade"]
                 values |= {f"verdict.{n}": line for n, line in enumerate(verdict["lines"], start=1)}
-        for unit, reasons in tally.dropped().items():
-            values |= {f"dropped.{unit}.{reason}": count for reason, count in reasons.items()}
-        return values | {f"warning.{n}": text for n, text in enumerate(tally.warnings(), start=1)}
+        return values

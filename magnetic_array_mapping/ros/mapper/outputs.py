@@ -12,7 +12,6 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
@@ -20,10 +19,10 @@ from visualization_msgs.msg import MarkerArray
 from ...maps.field_map import FieldMap
 from ...maps.grid import Grid
 from ..shared.map_messages import cloud_message, grid_message, path_message, scale_message
+from ..shared.publishing import LATCHED
 from .legend import legend_message
 from .markers import arrows_message, loops_message, no_markers
 
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 MOST_PATH_POSES = 2000
 MOST_SENSOR_POINTS = 200_000
 _UNWATCHED_PERIOD = 5.0  # seconds between the large messages that nobody subscribes to

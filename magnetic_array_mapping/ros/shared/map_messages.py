@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Vector3
 from nav_msgs.msg import OccupancyGrid, Path
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
@@ -29,6 +29,12 @@ def pose_message(position: Floats, quaternion: Floats) -> Pose:
     x, y, z = position.tolist()
     qx, qy, qz, qw = quaternion.tolist()
     return Pose(position=Point(x=x, y=y, z=z), orientation=Quaternion(x=qx, y=qy, z=qz, w=qw))
+
+
+def transform_message(position: Floats, quaternion: Floats) -> Transform:
+    x, y, z = position.tolist()
+    rotation = pose_message(position, quaternion).orientation
+    return Transform(translation=Vector3(x=x, y=y, z=z), rotation=rotation)
 
 
 def key_values(values: Mapping[str, object]) -> list[KeyValue]:

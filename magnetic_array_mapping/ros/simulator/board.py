@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Transform, TransformStamped, Vector3
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2, PointField
@@ -19,7 +19,7 @@ from ...io.messages.array_cloud import cloud_attributes, cloud_data
 from ...simulation.board import board_offsets, record
 from ...simulation.fields import Field
 from ...simulation.paths import Path, with_independent_errors
-from ..shared.map_messages import pose_message, time_message
+from ..shared.map_messages import pose_message, time_message, transform_message
 
 POSITION_STD = (0.01, 0.01, 0.001)  # metres
 ORIENTATION_STD = (0.001, 0.001, 0.005)  # radians
@@ -48,8 +48,8 @@ class SimulatedBoard:
             from tf2_ros import StaticTransformBroadcaster, TransformBroadcaster
 
             self._tf, self._static_tf = TransformBroadcaster(node), StaticTransformBroadcaster(node)
-            mount = pose_message(self._mount, np.array([0.0, 0.0, 0.0, 1.0]))
-            self._static_tf.sendTransform(_transform(Header(frame_id="base_link"), "board", mount))
+            mount = self._mount, np.array([0.0, 0.0, 0.0, 1.0])
+            self._static_tf.sendTransform(_transform(Header(frame_id="base_link"), "board", *mount))
 
     @property
     def has_listener(self) -> bool:
@@ -94,10 +94,8 @@ class SimulatedBoard:
         odometry.pose.pose = pose_message(position, quaternion)
         self._poses.publish(odometry)
         if self._tf is not None:
-            self._tf.sendTransform(_transform(odometry.header, "base_link", odometry.pose.pose))
+            self._tf.sendTransform(_transform(odometry.header, "base_link", position, quaternion))
 
 
-def _transform(header: Header, child: str, pose: Any) -> TransformStamped:
-    translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
-    transform = Transform(translation=translation, rotation=pose.orientation)
-    return TransformStamped(header=header, child_frame_id=child, transform=transform)
+def _transform(header: Header, child: str, *pose: Floats) -> TransformStamped:
+    return TransformStamped(header=header, child_frame_id=child, transform=transform_message(*pose))
