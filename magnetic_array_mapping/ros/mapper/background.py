@@ -19,9 +19,10 @@ from ...maps.field_map import FieldMap
 from ...maps.grid import GridSampler
 from ...settings import GridSettings
 from ...survey.keyframes import Keyframes
+from .deferred_tally import DeferredTally
 from .helper_process import HelperProcess
-from .schedule import LONGEST_RETRY
-from .solve_job import DeferredTally, SolveJob, caught_up
+from .schedule import longer_delay
+from .solve_job import SolveJob, caught_up
 
 logger = logging.getLogger("magnetic_array_mapping.node")
 _LOOK_KEYFRAMES, _LOOK_GROWTH = 40, 0.02  # between two looks for loops, each of which sends all
@@ -81,7 +82,7 @@ class Background:
         if self._mapper.is_settled:  # the worker has solved it all itself meanwhile
             return None
         if running.exception() is not None:
-            self._retry_delay = min(max(1.0, 2 * self._retry_delay), LONGEST_RETRY)
+            self._retry_delay = longer_delay(self._retry_delay)
             self._is_asked, self._retry_time = True, time.monotonic() + self._retry_delay
         if (result := running.result()) is None:
             return None

@@ -12,6 +12,11 @@ _SECONDS_A_READING = 2e-4  # a guess, for readings that no full solve has been t
 LONGEST_RETRY = 60.0  # seconds
 
 
+def longer_delay(delay: float) -> float:
+    """After a fault, try again ever more seldom."""
+    return min(max(1.0, 2 * delay), LONGEST_RETRY)
+
+
 class Schedule:
     """Wall time throughout: a paused replay must not stop the solver or the autosave."""
 
@@ -41,9 +46,8 @@ class Schedule:
         return self._solved != self._keyframes and self._clock() >= self._retry_time
 
     def note_solve(self, has_failed: bool) -> None:
-        """After a fault, try again ever more seldom."""
         if has_failed:
-            self._retry_delay = min(max(1.0, 2 * self._retry_delay), LONGEST_RETRY)
+            self._retry_delay = longer_delay(self._retry_delay)
         else:
             self._solved, self._retry_delay = self._keyframes, 0.0
         self._retry_time = self._clock() + self._retry_delay

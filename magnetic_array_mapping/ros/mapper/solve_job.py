@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, SupportsInt, cast
+from typing import cast
 
-from ...common.tally import Tally, Unit
+from ...common.tally import Tally
 from ...gp.posterior import Posterior
 from ...io.store.map_state import State, pack
 from ...mapping import making
@@ -17,35 +16,13 @@ from ...maps.field_map import FieldMap
 from ...maps.grid import Grid, GridSampler
 from ...settings import GridSettings
 from ...survey.keyframes import Keyframes
+from .deferred_tally import DeferredTally
 
 Latest = Callable[[], Keyframes]
 
 _STEP = 150  # keyframes added at once: metres of path, within which drift stays small
 _NEAR_ENOUGH = 20  # keyframes, which the worker adds in about the time of one update
 _GAINING = 0.9
-
-
-class DeferredTally(Tally):
-    """Notes what it is told, for a tally that is to hear it only if the result is used."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.notes: list[Callable[[Tally], None]] = []
-
-    def drop(self, unit: Unit, reason: str, count: SupportsInt = 1) -> None:
-        self._note(Tally.drop, unit=unit, reason=reason, count=count)
-
-    def recount(self, unit: Unit, reason: str, count: int) -> None:
-        self._note(Tally.recount, unit=unit, reason=reason, count=count)
-
-    def warn(self, message: str, key: str | None = None) -> None:
-        self._note(Tally.warn, message=message, key=key)
-
-    def withdraw(self, key: str) -> None:
-        self._note(Tally.withdraw, key=key)
-
-    def _note(self, method: Callable[..., None], **arguments: Any) -> None:
-        self.notes.append(partial(method, **arguments))
 
 
 @dataclass(frozen=True)
@@ -86,13 +63,22 @@ def caught_up(
     field_map: FieldMap, latest: Latest, sampler: GridSampler, tally: Tally, near_enough: int
 ) -> FieldMap:
     """With the keyframes that come meanwhile, for as long as that gains on the robot."""
-    behind, is_cold = math.inf, True
-    while near_enough < len(keyframes := latest()) - len(field_map.keyframes) < _GAINING * behind:
-        # The first pass starts cold, so more may come during it than it has added.
-        behind = math.inf if is_cold else len(keyframes) - len(field_map.keyframes)
-        for known in range(len(field_map.keyframes), len(keyframes), _STEP):
-            part = keyframes[: known + _STEP]
-            field_map = making.extended(field_map, part, field_map.settings, tally)
-        sampler.sample(field_map, is_passing=True)
-        is_cold, near_enough = False, _NEAR_ENOUGH
+    if len(keyframes := latest()) - len(field_map.keyframes) <= near_enough:
+        return field_map
+    # This pass starts cold, so more may come during it than it has added.
+    field_map, before = _extended(field_map, keyframes, sampler, tally), math.inf
+    while True:
+        behind = len(keyframes := latest()) - len(field_map.keyframes)
+        if not _NEAR_ENOUGH < behind < _GAINING * before:
+            return field_map
+        field_map, before = _extended(field_map, keyframes, sampler, tally), behind
+
+
+def _extended(
+    field_map: FieldMap, keyframes: Keyframes, sampler: GridSampler, tally: Tally
+) -> FieldMap:
+    for known in range(len(field_map.keyframes), len(keyframes), _STEP):
+        part = keyframes[: known + _STEP]
+        field_map = making.extended(field_map, part, field_map.settings, tally)
+    sampler.sample(field_map, is_passing=True)
     return field_map

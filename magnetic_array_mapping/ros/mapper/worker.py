@@ -195,8 +195,7 @@ class Worker:
         self._background.cancel()
         start, was_settled = time.monotonic(), self._mapper.is_settled
         if is_solved := self._solve(self._mapper.finish, tolerated_signals):
-            with self.faults.watch(_SOLVING_IN_FULL):
-                pass  # its fault no longer stands
+            self.faults.withdraw(_SOLVING_IN_FULL)
         self._schedule.note_settled()
         if not was_settled:
             self._schedule.note_cost(self._mapper.reading_count, time.monotonic() - start)

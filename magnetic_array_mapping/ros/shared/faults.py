@@ -28,7 +28,6 @@ class Faults:
     def watch(self, job: str) -> Iterator[Attempt]:
         """`job` completes "... failed"."""
         attempt = Attempt()
-        others = {name: text for name, text in self._by_job.items() if name != job}
         try:
             yield attempt
         except Exception as error:
@@ -37,9 +36,12 @@ class Faults:
             text = f"{job} failed. {error}" if is_expected else f"{job} failed with {error!r}."
             if without_numbers(text) != without_numbers(self._by_job.get(job, "")):
                 logger.error(text, exc_info=not is_expected)
-            self._by_job = {**others, job: text}
+            self._by_job = {**self._without(job), job: text}
         else:
-            self._by_job = others
+            self.withdraw(job)
+
+    def withdraw(self, job: str) -> None:
+        self._by_job = self._without(job)
 
     def has(self, job: str) -> bool:
         return job in self._by_job
@@ -50,6 +52,9 @@ class Faults:
 
     def clear(self) -> None:
         self._by_job = {}
+
+    def _without(self, job: str) -> dict[str, str]:
+        return {name: text for name, text in self._by_job.items() if name != job}
 
 
 def without_numbers(text: str) -> str:
