@@ -13,6 +13,7 @@ import yaml
 from ..api import build_map
 from ..io.store.map_folder import check_writable, save_map
 from ..io.store.reusable_calibration import self_calibration_lines
+from ..io.trial import dropped_lines
 from .options import add_settings_arguments, settings_from
 
 
@@ -63,10 +64,7 @@ def _summary(report: dict[str, Any]) -> str:
         )
         if largest := max(map(abs, refinement["sensor_offsets"])):
             lines.append(f"The sensors have offsets of up to {largest:.2f} uT; see report.json.")
-    for unit, reasons in report["dropped"].items():
-        counts = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
-        lines.append(f"Left out {unit}: {counts}.")
-    return "\n".join(lines)
+    return "\n".join(lines + dropped_lines(report["dropped"]))
 
 
 def _loop_lines(loops: dict[str, Any]) -> list[str]:

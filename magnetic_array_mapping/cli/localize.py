@@ -16,6 +16,7 @@ from ..io.localizing import localizer_for, read_odometry
 from ..io.store.map_file import load_map
 from ..io.store.path_folder import PICTURE_NAME, TUM_NAME, check_writable, save_run
 from ..io.tables.pose_file import PoseFile
+from ..io.trial import dropped_lines
 from ..localization.accuracy import accuracy_of
 from ..localization.run import localize_frames
 from ..plots.localization_plot import draw_localization
@@ -98,8 +99,7 @@ def _summary(report: dict[str, Any]) -> list[str]:
         )
     if (more := len(report["changes"]) - _MOST_CHANGES) > 0:
         lines.append(f"report.json lists {more} more such places.")
-    for unit, reasons in report["dropped"].items():
-        lines += [f"Left out {unit}: {n:,} {why.replace('_', ' ')}." for why, n in reasons.items()]
+    lines += dropped_lines(report["dropped"])
     if (errors := report.get("accuracy")) and errors["rms_error"] is not None:
         lines += [
             f"Once found, the horizontal error is {errors['rms_error']:.3f} m RMS and "

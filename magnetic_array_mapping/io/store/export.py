@@ -10,7 +10,8 @@ import yaml
 
 from ...common.atomic import atomic_write
 from ...maps.grid import HIGHEST, LOWEST, Grid, occupancy
-from ..tables.number_table import EXACT, csv_text
+from ..tables.number_table import EXACT
+from .text_files import write_table
 
 _PLY_TYPES = {"double": "<f8", "float": "<f4", "uchar": "u1"}
 _PLY_PROPERTIES = {  # coordinates are doubles because floats round UTM to half a metre
@@ -60,8 +61,7 @@ def write_csv_grid(grid: Grid, file: Path) -> None:
     formats = ["%.6f"] * 3 + [EXACT] * 2 + ["%d"] + [EXACT] * len(components)
     layers = [grid.mean.ravel(), grid.variance.ravel(), grid.known.ravel().astype(float)]
     table = np.column_stack([grid.points(every), *layers, *components.values()])
-    with atomic_write(file) as stream:
-        stream.writelines(map(str.encode, csv_text(names, formats, table)))
+    write_table(file, names, formats, table)
 
 
 def write_ply(grids: Sequence[Grid], file: Path) -> None:

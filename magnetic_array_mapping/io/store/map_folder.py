@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import os
 from pathlib import Path
 
 import numpy as np
 
-from ...common.atomic import atomic_write, check_output, write_error
+from ...common.atomic import check_output, write_error
 from ...maps.field_map import FieldMap
 from ...settings import GridSettings
-from ..tables.number_table import csv_text
 from .answers_file import answers_file, stamp_of, write_answers
 from .map_file import MAP_NAME, write_map
 from .reusable_calibration import write_reusable
+from .text_files import remove_stale, write_report, write_table
 
 REPORT_NAME, PATH_NAME, PICTURE_NAME = "report.json", "path.csv", "map.png"
 RESIDUALS_NAME = "residuals.png"
@@ -47,12 +46,11 @@ def save_map(
     write_map(field_map, file)
     try:
         stamp = stamp_of(file)
-        # These describe the map that was replaced. A missing file misleads less than a stale one.
-        for name in (REPORT_NAME, PATH_NAME, PICTURE_NAME, RESIDUALS_NAME, answers_file(file).name):
-            (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise write_error(folder, error) from error
-    _write_report(field_map, folder / REPORT_NAME)
+    made_from_it = REPORT_NAME, PATH_NAME, PICTURE_NAME, RESIDUALS_NAME, answers_file(file).name
+    remove_stale(folder, made_from_it)
+    write_report(folder / REPORT_NAME, field_map.report)
     _write_path(field_map, folder / PATH_NAME)
     if field_map.is_solved:
         write_reusable(field_map, folder)
@@ -63,13 +61,6 @@ def save_map(
         draw_map(field_map, folder / PICTURE_NAME, grid)
 
 
-def _write_report(field_map: FieldMap, file: Path) -> None:
-    # Strict JSON has no NaN or Infinity; the round trip turns them into null.
-    report = json.loads(json.dumps(field_map.report), parse_constant=lambda _: None)
-    with atomic_write(file) as stream:
-        stream.write((json.dumps(report, indent=2) + "\n").encode())
-
-
 def _write_path(field_map: FieldMap, file: Path) -> None:
     path, measured = field_map.path, field_map.measured_path
     names, formats = ["t", *_POSE_COLUMNS, "recording"], ["%.6f", *_POSE_FORMATS, "%d"]
@@ -78,5 +69,4 @@ def _write_path(field_map: FieldMap, file: Path) -> None:
         names += [f"measured_{name}" for name in _POSE_COLUMNS]
         formats += _POSE_FORMATS
         columns += [measured.positions, measured.quaternions]
-    with atomic_write(file) as stream:
-        stream.writelines(map(str.encode, csv_text(names, formats, np.column_stack(columns))))
+    write_table(file, names, formats, np.column_stack(columns))
