@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from ..arrays import Bools, Floats
 from ..common.tally import Tally
 from ..errors import MappingError
+from .axes import common_axes, consensus
 from .correction import Calibration
 from .coverage import coverage, rival_distance
 from .ellipsoid import Ellipsoid, extent, fit_ellipsoid, uncertainty
@@ -66,7 +67,7 @@ def fit_array(sample: Sample, tally: Tally, field_strength: float | None = None)
     mountings = np.tile(np.eye(3), (readings.shape[1], 1, 1))
     if sample.mountings is not None:
         mountings = Rotation.from_quat(sample.mountings).as_matrix()
-    rotations = _common_axes(on_sphere, mountings[list(sensors)])
+    rotations = common_axes(on_sphere, mountings[list(sensors)])
 
     biases = np.zeros((readings.shape[1], 3))
     distortions = np.tile(np.eye(3), (len(biases), 1, 1))
@@ -76,7 +77,7 @@ def fit_array(sample: Sample, tally: Tally, field_strength: float | None = None)
     disabled = np.isin(np.arange(len(biases)), list(faults))
     calibration = Calibration(biases, distortions, disabled, strength, sample.microtesla_per_unit)
     aligned = on_sphere @ rotations.transpose(0, 2, 1)
-    gaps = strength * np.nanmedian(np.linalg.norm(aligned - _consensus(aligned), axis=2), axis=1)
+    gaps = strength * np.nanmedian(np.linalg.norm(aligned - consensus(aligned), axis=2), axis=1)
     result = ArrayFit(calibration, sensors, faults, dict(zip(sensors, gaps.tolist(), strict=True)))
     _warn_of_doubts(result, readings, strength, tally)
     return result
@@ -134,46 +135,6 @@ def _fit_sensor(readings: Floats, is_fresh: Bools) -> SensorFit | str:
     used = is_fresh.copy()
     used[is_fresh] = fit.inliers
     return SensorFit(fit.ellipsoid, used, is_fresh & ~used, covered, error)
-
-
-def _common_axes(on_sphere: Floats, mountings: Floats) -> Floats:
-    """(m, 3, 3) from each sensor's axes to the array's, given (m, N, 3) vectors with gaps."""
-    reference = int(np.argmax(np.isfinite(on_sphere[..., 0]).sum(axis=1)))
-    target = on_sphere[reference] @ mountings[reference].T
-    rotations = mountings.copy()
-    for _ in range(2):
-        for row, vectors in enumerate(on_sphere):
-            both = np.isfinite(vectors[:, 0] + target[:, 0])
-            if both.sum() >= MIN_READINGS / 2:
-                rotations[row] = _aligning(vectors[both], target[both])
-        target = _consensus(on_sphere @ rotations.transpose(0, 2, 1))
-    # The array's axes are those of the typical sensor, as far as its mounting is known.
-    errors = (mountings @ rotations.transpose(0, 2, 1)).reshape(-1, 9)
-    are_alike = errors @ errors.T > 1 + 2 * np.cos(np.radians(20))
-    typical = errors[are_alike[np.argmax(are_alike.sum(axis=1))]].sum(axis=0).reshape(3, 3)
-    return np.asarray(_nearest_orthogonal(typical) @ rotations)
-
-
-def _aligning(vectors: Floats, target: Floats) -> Floats:
-    """A spike may land on the ellipsoid by chance, so the worst pairs are left out."""
-    first = _nearest_orthogonal(target.T @ vectors)
-    misses = np.linalg.norm(vectors @ first.T - target, axis=1)
-    close = misses <= 4 * np.median(misses)
-    return _nearest_orthogonal(target[close].T @ vectors[close])
-
-
-def _nearest_orthogonal(matrix: Floats) -> Floats:
-    """A reflection is allowed: some magnetometers have left-handed axes."""
-    left, _, right = np.linalg.svd(matrix)
-    return np.asarray(left @ right)
-
-
-def _consensus(aligned: Floats) -> Floats:
-    """(N, 3) the median over the sensors; NaN in a frame that has none."""
-    median = np.full(aligned.shape[1:], np.nan)
-    filled = np.isfinite(aligned[..., 0]).any(axis=0)
-    median[filled] = np.nanmedian(aligned[:, filled], axis=0)
-    return median
 
 
 def _check_scale(scale: float, microtesla_per_unit: float, tally: Tally) -> None:
