@@ -14,7 +14,7 @@ colcon build --paths "$source_folder"
 
 source install/setup.bash
 magmap --version
-for executable in magmap magnetic_mapper simulated_robot; do  # where `ros2 run` looks
+for executable in magmap magnetic_localizer magnetic_mapper simulated_robot; do  # where `ros2 run` looks
     ls "install/magnetic_array_mapping/lib/magnetic_array_mapping/$executable"
 done
 

@@ -10,9 +10,7 @@ from ..arrays import Floats
 from .estimates import Estimates
 
 FAR_OFF = 1.0  # metres
-REGION = (
-    5.991  # the squared Mahalanobis distance that holds 95% of a normal distribution in a plane
-)
+REGION = 5.991  # squared Mahalanobis distance that holds 95% of a normal distribution in a plane
 
 
 @dataclass(frozen=True)

@@ -38,11 +38,8 @@ class ChangeLog:
         surprise, miss = float(fit.surprises[0]), float(fit.misses[0])
         if surprise > 1 and fit.information[0] >= MAPPED:
             if self._open is None:
-                self._open, self._start, self._surprise = (
-                    Change(time, time, 0.0, (), 0.0),
-                    travel,
-                    0.0,
-                )
+                self._open = Change(time, time, 0.0, (), 0.0)
+                self._start, self._surprise = travel, 0.0
             if miss > self._open.miss:
                 self._open = replace(self._open, position=tuple(position.tolist()), miss=miss)
             self._open = replace(self._open, end_time=time, length=travel - self._start)

@@ -50,10 +50,8 @@ class Kalman:
         self.lasting_covariance = lasting_share * chart.lasting_covariance
         self.chart, self._lookup, self.motion = chart, lookup, motion
         c = chart.channels
-        self._lasting, self._map_error = (
-            slice(LASTING, LASTING + c),
-            slice(MAP_ERROR, MAP_ERROR + c),
-        )
+        self._lasting = slice(LASTING, LASTING + c)
+        self._map_error = slice(MAP_ERROR, MAP_ERROR + c)
 
     def advance(self, hypotheses: Hypotheses, last: Step, step: Step) -> Fit:
         self._predict(hypotheses, last, step)
@@ -163,9 +161,8 @@ class Kalman:
         # What is shared at the array's middle is less so towards its rim.
         rim = np.sum((step.arms - step.arms.mean(axis=0)) ** 2, axis=1) / chart.length_scale**2
         differing = 4 * field.variance + (rough * np.minimum(unsure, 1.0))[:, None, None]
-        own = (chart.white_variance / step.counts)[:, None] + np.minimum(rim, 0.25)[
-            :, None
-        ] * differing
+        white = chart.white_variance / step.counts
+        own = white[:, None] + np.minimum(rim, 0.25)[:, None] * differing
         return shared, own
 
     def _allow_for_change(

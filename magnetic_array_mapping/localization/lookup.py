@@ -91,9 +91,8 @@ class Lookup:
         self._channels = prior.mean.shape[-1]
         self._table = np.tile(_packed(prior), (1, _SIDE**2, 1))  # slot 0 is every blank tile
         self._size = 1
-        self._lowest, self._highest = lattice.nearest(np.array([surveyed.mins, surveyed.maxes]))[
-            :, 2
-        ]
+        corners = lattice.nearest(np.array([surveyed.mins, surveyed.maxes]))
+        self._lowest, self._highest = corners[:, 2]
         self._keys, self._slots = np.array([-1]), np.array([0])
 
     def at(self, points: Floats) -> Sample:

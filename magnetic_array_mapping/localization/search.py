@@ -109,9 +109,8 @@ def _misses(chart: Chart, poses: Floats, anchor: Step, step: Step, bias: Floats)
         apart = apart @ turns if chart.channels == 3 else apart
         rim = np.mean(np.sum(arms**2, axis=1)) / chart.length_scale**2
         usual = _GRADIENT_ERROR * rim * variance + chart.white_variance / step.counts.mean()
-        squares += ((values - values.mean(axis=0) - apart) ** 2).mean(axis=1) / usual + np.log(
-            usual
-        )
+        left = values - values.mean(axis=0) - apart
+        squares += (left**2).mean(axis=1) / usual + np.log(usual)
     return np.stack([squares, misses / variance, 1 / variance], axis=1)
 
 

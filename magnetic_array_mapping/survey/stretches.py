@@ -126,8 +126,7 @@ def _fate(ground: Ground, rows: slice, correction: Poses, has_odometry: bool) ->
 
 
 def _applied(keyframes: Keyframes, stretches: list[Stretch]) -> Keyframes:
-    names = ["positions", "quaternions", "present", "starts"]
-    names += [name for name, array in keyframes.arrays().items() if array.shape[1:] == (6, 6)]
+    names = ("positions", "quaternions", "covariances", "present", "starts")
     new = {name: getattr(keyframes, name).copy() for name in names}
     for stretch in stretches:
         rows, count = slice(stretch.start, stretch.stop), stretch.stop - stretch.start
@@ -136,8 +135,7 @@ def _applied(keyframes: Keyframes, stretches: list[Stretch]) -> Keyframes:
             turned = Rotation.from_quat(turns) * Rotation.from_quat(new["quaternions"][rows])
             new["positions"][rows] = carried(new["positions"][rows], stretch.correction)
             new["quaternions"][rows] = turned.as_quat()
-            for name in names[4:]:
-                new[name][rows] = rotate_covariances(new[name][rows], turns)
+            new["covariances"][rows] = rotate_covariances(new["covariances"][rows], turns)
         else:
             new["starts"][stretch.stop : stretch.stop + 1] = True  # the path is broken here
             new["present"][rows] &= stretch.fate == "kept"

@@ -23,6 +23,7 @@ _DATE = re.compile(
 )
 _LOCAL_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}(?:[ ,T].*)?")
 _DATE_THEN_TIME = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?) (?=\d\d?:)")
+_REMARK = re.compile(r"(?<=\d) +#(?![A-Z]+[/!?])")  # after the numbers; #N/A is none
 _SPACED_GROUPS = re.compile(r"[-+]?\d{1,3}(?:[ \xa0\u202f'’]\d{3})+(?:[.,]\d*)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -57,9 +58,7 @@ class Style:
 def split(line: str, delimiter: str | None) -> list[str]:
     """A line's cells, not yet trimmed. None splits at any run of blanks."""
     if "#" in line and '"' not in line:
-        line = re.split(r"(?<=\d) +#(?![A-Z]+[/!?])", line, maxsplit=1)[
-            0
-        ]  # a remark after the numbers
+        line = _REMARK.split(line, maxsplit=1)[0]
     if delimiter is None:
         line = _DATE_THEN_TIME.sub(r"\1T", line) if ":" in line else line
         if '"' not in line:

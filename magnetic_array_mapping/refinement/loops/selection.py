@@ -105,6 +105,5 @@ def _against(graph: PoseGraph, matches: Matches) -> tuple[Floats, Floats]:
     covariances = roots @ doubts @ roots.transpose(0, 2, 1) + np.eye(3)
     whitened = roots @ graph.errors(matches)[..., None]
     surprise = (whitened * np.linalg.solve(covariances, whitened)).sum(axis=(1, 2))
-    return surprise, np.linalg.slogdet(
-        doubts[:, :2, :2] / graph.stations.spacing**2 / _CELL**2 + np.eye(2)
-    )[1] / 2
+    places = doubts[:, :2, :2] / graph.stations.spacing**2 / _CELL**2 + np.eye(2)
+    return surprise, np.linalg.slogdet(places)[1] / 2

@@ -51,10 +51,8 @@ class SurveyMonitor:
         self._rows_checked = self._rows
         is_partial = self._live or self._rows >= _MOST_ROWS
         for check in CHECKS:
-            finding, key = (
-                check(self._table.view(), self._settings),
-                f"{check.__name__} {self._name}",
-            )
+            finding = check(self._table.view(), self._settings)
+            key = f"{check.__name__} {self._name}"
             if finding is None or (is_partial and finding.may_pass):
                 self._tally.withdraw(key)
             elif finding.is_fatal and not self._live:
