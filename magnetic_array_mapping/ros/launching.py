@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ..errors import MappingError
-from ..io.config import NODE_NAME, node_sections, values_for
+from ..io.parameter_file import NODE_NAME, node_sections, values_for
 
 PACKAGE = "magnetic_array_mapping"
 _LOCALIZER = "magnetic_localizer"

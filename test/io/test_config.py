@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from magnetic_array_mapping.errors import MappingError
-from magnetic_array_mapping.io.config import load_settings, node_sections
+from magnetic_array_mapping.io.config import load_settings
+from magnetic_array_mapping.io.parameter_file import node_sections
 from magnetic_array_mapping.settings import Settings
 
 OURS = "{ros__parameters: {method: gp, kernel: {length_scale: 5e-1}}}"

@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from ...errors import MappingError
-from ...io.config import node_sections, unapplied
+from ...io.parameter_file import node_sections, unapplied
 from ...io.yaml_text import parse_yaml
 from ...settings import SPECS
 

@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ...errors import MappingError
-from ...io.config import OWNED_BY_ROS
+from ...io.parameter_file import OWNED_BY_ROS
 from ...io.yaml_text import parse_yaml
 from ...settings import SPECS, Settings
 from ...settings.spec import SettingSpec
