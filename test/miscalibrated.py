@@ -51,10 +51,3 @@ def clean_map():
 @cache
 def faulty_map():
     return map_of(survey(**FAULTS))
-
-
-def write_csv(frames, file):
-    table = [frames.times, frames.positions, frames.quaternions, frames.readings[:, 0]]
-    header = "t,x,y,z,qx,qy,qz,qw,bx,by,bz"
-    np.savetxt(file, np.column_stack(table), "%.6f", ",", header=header, comments="")
-    return str(file)

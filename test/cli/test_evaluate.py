@@ -8,8 +8,9 @@ from matplotlib.image import imread
 from magnetic_array_mapping.cli.main import main
 from magnetic_array_mapping.io.store.map_folder import save_map
 
-from ..miscalibrated import FAULTS, faulty_map, survey, write_csv
+from ..miscalibrated import FAULTS, faulty_map, survey
 from ..small_maps import FIELD, corner_map
+from ..survey_files import write_survey
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +44,8 @@ def test_a_named_picture_is_not_replaced_unasked(capsys):
 
 def test_it_says_that_it_applies_the_self_calibration_and_a_flag_stops_that(capsys):
     save_map(faulty_map(), "faulty", picture=False)
-    words = ["evaluate", "faulty", write_csv(survey(seed=1, **FAULTS), "later.csv")]
+    write_survey("later.csv", survey(seed=1, **FAULTS))
+    words = ["evaluate", "faulty", "later.csv"]
     assert main(words) == 0
     assert "self-calibration of the lag, mount position and bias" in capsys.readouterr().out
     for flags, is_applied in ([], True), (["--no-self-calibration"], False):

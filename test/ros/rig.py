@@ -14,7 +14,7 @@ import numpy as np
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import PointCloud2, PointField
@@ -23,8 +23,12 @@ from std_srvs.srv import Trigger
 
 import magnetic_array_mapping
 from magnetic_array_mapping.io.messages.array_cloud import cloud_attributes, cloud_data
-from magnetic_array_mapping.ros.mapper.outputs import LATCHED
-from magnetic_array_mapping.ros.shared.map_messages import pose_message, time_message
+from magnetic_array_mapping.ros.shared.map_messages import (
+    pose_message,
+    time_message,
+    transform_message,
+)
+from magnetic_array_mapping.ros.shared.publishing import LATCHED
 
 from .scene import KERNEL
 
@@ -175,9 +179,19 @@ def header(frames, row, frame_id):
 
 
 def pose_stamped(frames, row):
-    quaternion = np.eye(4)[3] if frames.quaternions is None else frames.quaternions[row]
-    pose = pose_message(frames.positions[row], quaternion)
+    pose = pose_message(frames.positions[row], _quaternion(frames, row))
     return PoseStamped(header=header(frames, row, "map"), pose=pose)
+
+
+def transform(frames, row, parent, child):
+    pose = frames.positions[row], _quaternion(frames, row)
+    stamped = TransformStamped(header=header(frames, row, parent), child_frame_id=child)
+    stamped.transform = transform_message(*pose)
+    return stamped
+
+
+def _quaternion(frames, row):
+    return np.eye(4)[3] if frames.quaternions is None else frames.quaternions[row]
 
 
 def with_covariance(message_class, frames, row):

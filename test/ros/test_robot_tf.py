@@ -12,22 +12,14 @@ from tf2_msgs.msg import TFMessage
 
 from magnetic_array_mapping import load_map
 
-from .rig import array_cloud, header, pose_stamped
+from .rig import array_cloud, header, transform
 from .scene import FRAMES, KERNEL, drive, error_along_path, part
-
-
-def odometry(frames, row):
-    message = TransformStamped(header=header(frames, row, "odom"), child_frame_id="board")
-    pose, move = pose_stamped(frames, row).pose, message.transform.translation
-    move.x, move.y, move.z = pose.position.x, pose.position.y, pose.position.z
-    message.transform.rotation = pose.orientation
-    return message
 
 
 def send(rig, frames, error=None):
     """Without an `error`, which is the localiser's along x, the localiser says nothing."""
     for row in range(len(frames)):
-        transforms = [odometry(frames, row)]
+        transforms = [transform(frames, row, "odom", "board")]
         if error is not None and (row % 5 == 0 or row == len(frames) - 1):
             link = TransformStamped(header=header(frames, row, "map"), child_frame_id="odom")
             link.transform.translation.x = error

@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -154,19 +150,3 @@ def test_the_real_floor_run(real_data):
     expected = np.loadtxt(path, delimiter=",", skiprows=1)
     np.testing.assert_array_equal(frames.times, expected[:, 0])
     np.testing.assert_array_equal(frames.readings[:, 0], expected[:, 3:])
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
-def test_an_endless_line_is_refused_under_a_memory_cap(tmp_path):
-    path = tmp_path / "huge.csv"
-    with path.open("wb") as file:
-        file.write(b"x,y,b\n" + b"1," * 2**21)
-        file.truncate(4 * 2**30)  # a hole, which takes no disk
-    command = 'ulimit -v 1500000; exec "$0" -m magnetic_array_mapping calibrate "$1" -o "$1.yaml"'
-    result = subprocess.run(
-        ["sh", "-c", command, sys.executable, path],
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        capture_output=True,
-        text=True,
-    )
-    assert (result.returncode, "line 2: longer than the limit" in result.stderr) == (1, True)

@@ -20,7 +20,7 @@ from magnetic_array_mapping.ros.mapper.outputs import LATCHED
 from magnetic_array_mapping.ros.shared.map_messages import time_message
 from magnetic_array_mapping.simulation.paths import Path
 
-from ..rig import NODE, array_cloud, header, pose_stamped, with_covariance
+from ..rig import NODE, array_cloud, header, pose_stamped, transform, with_covariance
 from ..scene import FRAMES, OFFSETS, drive, error_along_path, part
 
 # On a busy machine DDS may resend part of a burst seconds later, which would split a frame.
@@ -39,15 +39,6 @@ def field_message(frames, row, sensor):
     message = MagneticField(header=header(frames, row, f"mag{sensor}"))
     vector = message.magnetic_field
     vector.x, vector.y, vector.z = (frames.readings[row, sensor] * 1e-6).tolist()
-    return message
-
-
-def transform(frames, row, parent, child):
-    pose = pose_stamped(frames, row).pose
-    message = TransformStamped(header=header(frames, row, parent), child_frame_id=child)
-    shift = message.transform.translation
-    shift.x, shift.y, shift.z = pose.position.x, pose.position.y, pose.position.z
-    message.transform.rotation = pose.orientation
     return message
 
 
