@@ -7,7 +7,7 @@ from pathlib import Path
 from magnetic_array_mapping.settings import SPECS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
-MARK = "<!-- `python -m test.settings_page` writes the rest of this page from settings.py. -->\n"
+MARK = "<!-- `python -m test.settings_page` writes the rest of this page from settings/. -->\n"
 
 
 def tables():

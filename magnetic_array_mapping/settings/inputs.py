@@ -56,7 +56,8 @@ class PoseSettings:
         "metre). Unless given, from the growth of the covariance, else 0.02.", bounds=(0.0, 1.0))
     heading_drift: float | None = setting(
         "float", None, "Heading error gained over one metre of travel (rad per root metre). "
-        "Unless given, from the growth of the covariance, else 0.005.", bounds=(0.0, 1.0))
+        "Unless given, from the growth of the covariance, else 0.005; the localizer takes 0.01.",
+        bounds=(0.0, 1.0))
     max_gap: float = setting(
         "float", 1.0, "Poses further apart than this (s) are a tracking gap: frames inside it "
         "are dropped.", bounds=(1e-3, 3600.0))
