@@ -80,6 +80,23 @@ def test_an_old_path_gives_the_very_same_module(old):
     assert import_module(f"magnetic_array_mapping.{old}") is new
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        "io.config.located",
+        "io.tables.columns.SECONDS_PER_UNIT",
+        "io.tables.times.seconds_per_unit",
+        "ros.legend.empty_legend",
+        "settings.Numbers",
+    ],
+)
+def test_a_name_that_has_moved_is_still_in_its_old_module(name):
+    if name.startswith("ros."):
+        pytest.importorskip("rclpy")
+    module, _, attribute = name.rpartition(".")
+    assert hasattr(import_module(f"magnetic_array_mapping.{module}"), attribute)
+
+
 def test_the_node_still_starts_from_its_old_module():
     pytest.importorskip("rclpy")
     command = ["-m", "magnetic_array_mapping.ros.node", "--ros-args", "-p", "solver:=fast"]

@@ -15,6 +15,7 @@ from .parameter_file import (
     Values,
     dotted,
     located,
+    logger,
     naming,
     node_sections,
     values_for,
@@ -22,7 +23,8 @@ from .parameter_file import (
 )
 from .yaml_text import parse_yaml
 
-__all__ = ["MAX_SECTIONS", "PATH_SETTINGS", "load_settings", "located"]  # version 0.1 had all here
+# Version 0.1 had all of these here.
+__all__ = ["MAX_SECTIONS", "PATH_SETTINGS", "load_settings", "located", "logger"]
 
 
 def load_settings(config: Path | None, assignments: Sequence[str] = ()) -> Settings:

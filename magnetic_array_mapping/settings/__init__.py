@@ -11,6 +11,7 @@ from .solving import (
     KeyframeSettings,
     VarianceSettings,
 )
+from .spec import Names, Numbers
 from .table import SPECS, Settings
 
 __all__ = [
@@ -25,6 +26,8 @@ __all__ = [
     "KeyframeSettings",
     "LocalizationSettings",
     "LoopSettings",
+    "Names",
+    "Numbers",
     "PoseSettings",
     "Settings",
     "StorageSettings",

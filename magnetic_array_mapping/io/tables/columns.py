@@ -11,10 +11,33 @@ from ...errors import MappingError
 from ...settings import CsvSettings
 from ...settings.inputs import METRES_PER_UNIT
 from .cells import kind
-from .headings import own_name, stated_unit
+from .headings import (
+    POSE_NAMES,
+    POSITION,
+    POSITION_NAMES,
+    QUATERNION,
+    READING_NAMES,
+    SECONDS_PER_UNIT,
+    TIME_NAMES,
+    own_name,
+    stated_unit,
+)
 from .naming import NamingError, Request, name_columns
 from .rows import Chunk
 from .table import Table, open_table
+
+# Version 0.1 had the constants here.
+__all__ = [
+    "POSE_NAMES",
+    "POSITION",
+    "POSITION_NAMES",
+    "QUATERNION",
+    "READING_NAMES",
+    "SECONDS_PER_UNIT",
+    "TIME_NAMES",
+    "Columns",
+    "open_columns",
+]
 
 _LISTED = 16  # headings in an error
 

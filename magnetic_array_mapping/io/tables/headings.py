@@ -15,6 +15,7 @@ POSE_NAMES = "[xyz]|q[xyzw]|r[xyz]"
 READING_NAMES = r"b[xyz]?\d{0,5}"
 OUR_NAMES = re.compile(f"t|[xyz]|q[xyzw]|{READING_NAMES}")
 
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _ALIASES = {"time": "t", "timestamp": "t", "stamp": "t", "tx": "x", "ty": "y", "tz": "z"}
 
 # Other tools' names, as {pattern: ours}. `source` is the topic or body that a column belongs to.

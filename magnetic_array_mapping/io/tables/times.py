@@ -12,9 +12,7 @@ from ...common.tally import Tally
 from ...errors import MappingError
 from . import cells
 from .columns import Columns
-from .headings import own_name
-
-SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+from .headings import SECONDS_PER_UNIT, own_name
 
 _UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 _SHEET_DAYS = (30_000, 80_000)  # since 1900
@@ -43,7 +41,7 @@ class TimeColumn:
             columns.indices["nanoseconds"] = columns.indices["t"] + 1
             self.names, self._factors = ["t", "nanoseconds"], [1.0, 1e-9]
         else:
-            self._factors = [_seconds_per_unit(columns, given, tally, if_doubtful, setting)]
+            self._factors = [seconds_per_unit(columns, given, tally, if_doubtful, setting)]
 
     def seconds(self, values: Floats) -> Floats:
         """From values that end in the columns of `names`."""
@@ -82,8 +80,12 @@ def _has_nanoseconds(columns: Columns) -> bool:
     return bool(parts.max() > 1e6 and (np.diff(whole - whole[0] + parts * 1e-9) > 0).all())
 
 
-def _seconds_per_unit(
-    columns: Columns, given: str | None, tally: Tally | None, if_doubtful: str | None, setting: str
+def seconds_per_unit(
+    columns: Columns,
+    given: str | None,
+    tally: Tally | None,
+    if_doubtful: str | None = None,
+    setting: str = "csv.time_unit",
 ) -> float:
     """Column t is set to be read as dates if it holds them."""
     table, column = columns.table, columns.indices["t"]

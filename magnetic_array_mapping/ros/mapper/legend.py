@@ -10,6 +10,9 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ...maps.grid import HIGHEST, LOWEST, Grid
+from .markers import no_markers
+
+empty_legend = no_markers  # version 0.1's name
 
 _STEPS = 32
 _TICKS = 5
