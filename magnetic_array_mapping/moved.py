@@ -1,8 +1,9 @@
-"""Keeps the module paths of version 0.1 working: importing one gives the module at its new path."""
+"""Keeps the imports of version 0.1 working: its module paths, and the names that left a module."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -21,6 +22,8 @@ NEW_PATHS = {
     "gp.refinement.drift": "refinement.drift",
     "gp.refinement.estimate": "refinement.estimate",
     "gp.refinement.gauss_newton": "refinement.gauss_newton",
+    "gp.refinement.guard": "released.refining",
+    "gp.refinement.length_check": "released.refining",
     "gp.refinement.shared_errors": "refinement.shared_errors",
     "gp.refinement.spread": "refinement.spread",
     "gp.resources": "common.resources",
@@ -37,7 +40,7 @@ NEW_PATHS = {
     "incremental": "mapping.live_update",
     "io.array_cloud": "io.messages.array_cloud",
     "io.atomic": "common.atomic",
-    "io.bags.ros2": "io.bags.sqlite",
+    "io.bags.ros2": "released.bags",
     "io.calibration_file": "io.store.calibration_file",
     "io.calibration_plot": "plots.calibration_plot",
     "io.cloud_form": "io.messages.cloud_form",
@@ -58,6 +61,7 @@ NEW_PATHS = {
     "io.residual_plot": "plots.residual_plot",
     "map_state": "io.store.map_state",
     "mapper": "mapping.mapper",
+    "refining": "released.refining",
     "ros.arguments": "ros.shared.arguments",
     "ros.backlog": "ros.mapper.backlog",
     "ros.continuing": "ros.mapper.continuing",
@@ -101,6 +105,28 @@ NEW_PATHS = {
     "survey.transforms": "poses.transforms",
     "survey.wait_queue": "poses.wait_queue",
 }
+# Today's module, then where its former names are now, and the names.
+FORMER_NAMES = {
+    "gp.learning": ("released.gp", "Given", "Learned", "learn"),
+    "gp.posterior": ("released.gp", "Solver"),
+    "gp.solvers": ("released.gp", "MOST_EXACT_READINGS", "make_solver", "resolve"),
+    "io.bags.mcap_scan": ("released.bags", "ScannedMcap"),
+    "io.bags.reader": ("io.bags.feed", "BATCH_MESSAGES", "Handler"),
+    "io.bags.summary": ("io.trial", "dropped_lines", "extent_text"),
+    "mapping.full_solve": ("released.solving", "in_use", "observe", "readings_to_use"),
+}
+
+
+def former_names(module: str) -> Callable[[str], object]:
+    """The `__getattr__` of a module in `FORMER_NAMES`."""
+    home, *names = FORMER_NAMES[module.partition(".")[2]]
+
+    def find(name: str) -> object:
+        if name not in names:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__package__}.{home}"), name)
+
+    return find
 
 
 class MovedModules(MetaPathFinder, Loader):

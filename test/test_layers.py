@@ -23,6 +23,7 @@ LAYERS = [
     {"io", "api"},
     {"simulation"},
     {"cli", "ros"},
+    {"released"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 FILES = [

@@ -83,6 +83,10 @@ def test_an_old_path_gives_the_very_same_module(old):
 @pytest.mark.parametrize(
     "name",
     [
+        "gp.learning.Given",
+        "gp.posterior.Solver",
+        "io.bags.reader.BATCH_MESSAGES",
+        "io.bags.reader.Handler",
         "io.config.located",
         "io.tables.columns.SECONDS_PER_UNIT",
         "io.tables.times.seconds_per_unit",

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..common.resources import parallel_map, single_threaded_blas
+from ..moved import former_names
 from .noise import Observations
 from .patches import spread_seeds, thinned_patch
 from .scoring import NEGLIGIBLE_GAIN, Terms, climb
@@ -93,3 +94,6 @@ def correlation_length(observations: Observations) -> float:
         if difference[group].mean() >= enough and distance[group].mean() > 1e-3:
             return float(min(distance[group].mean(), 100.0))
     return _FALLBACK_LENGTH
+
+
+__getattr__ = former_names(__name__)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Protocol, runtime_checkable
 
 from ..arrays import Floats
+from ..moved import former_names
 from .evidence import Evidence
 from .solvers.updates import Updates
 
@@ -42,3 +43,6 @@ class GrowingPosterior(Posterior, Protocol):
 
     @property
     def updates(self) -> Updates: ...
+
+
+__getattr__ = former_names(__name__)

@@ -18,6 +18,7 @@ from ..gp.validation import Validation, Widening, validate
 from ..limits import MAX_EXTENT
 from ..maps.backing import Backing
 from ..maps.solution import Corrections, Solution
+from ..moved import former_names
 from ..poses.drift_rates import DriftRates
 from ..refinement.placing import Placement, place
 from ..refinement.plan import Plan
@@ -141,3 +142,6 @@ def _check_extent(keyframes: Keyframes) -> None:
             f"The path spans {extent / 1000:,.0f} km, and a map at most {MAX_EXTENT / 1000:.0f}. "
             "Check pose.unit, and that all inputs share one frame."
         )
+
+
+__getattr__ = former_names(__name__)

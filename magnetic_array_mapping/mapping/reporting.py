@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..common.tally import Tally
 from ..gp.validation import Validation
 from ..refinement.placing import Placement
+from ..refinement.plan import Plan
 from .model_choice import Choice
 
 
@@ -20,14 +21,7 @@ def warn(choice: Choice, placed: Placement, tally: Tally) -> None:
         tally.warn(f"Only the field's magnitude is mapped, because {choice.reason}.", key="model")
     else:
         tally.withdraw("model")
-    if placed.plan.fallback is None:
-        tally.withdraw("refinement")
-    else:
-        tally.warn(
-            f"The poses were not refined, because {placed.plan.fallback}. The map is a cautious "
-            "NIGP estimate instead. Check the pose settings, or use a better pose source.",
-            key="refinement",
-        )
+    warn_of_fallback(placed.plan, tally)
     if placed.fit.converged:
         tally.withdraw("convergence")
         return
@@ -41,6 +35,17 @@ def warn(choice: Choice, placed: Placement, tally: Tally) -> None:
     )
 
 
+def warn_of_fallback(plan: Plan, tally: Tally) -> None:
+    if plan.fallback is None:
+        tally.withdraw("refinement")
+    else:
+        tally.warn(
+            f"The poses were not refined, because {plan.fallback}. The map is a cautious "
+            "NIGP estimate instead. Check the pose settings, or use a better pose source.",
+            key="refinement",
+        )
+
+
 def summary(
     choice: Choice, placed: Placement, validation: Validation, sensor_offsets: Floats
 ) -> dict[str, Any]:
@@ -52,12 +57,17 @@ def summary(
 
 
 def _solving(placed: Placement, sensor_offsets: Floats) -> dict[str, Any]:
-    fit, plan, estimate = placed.fit, placed.plan, placed.estimate
+    fit = placed.fit
     rounds = {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
-    if plan.treatment == "as_measured":
+    if placed.plan.treatment == "as_measured":
         return rounds
+    return {"refinement": refinement(placed, sensor_offsets)} | rounds
+
+
+def refinement(placed: Placement, sensor_offsets: Floats) -> dict[str, Any]:
+    plan, estimate = placed.plan, placed.estimate
     lasting = {"length": plan.persistence_length, "scale": plan.persistence_scale}
-    refinement: dict[str, Any] = {
+    part: dict[str, Any] = {
         "refined": estimate is not None,
         "errors": plan.errors,
         "persistence": lasting if plan.persistence_length else None,
@@ -65,10 +75,10 @@ def _solving(placed: Placement, sensor_offsets: Floats) -> dict[str, Any]:
         "fallback": plan.fallback,
     }
     if estimate is not None:
-        refinement |= {
+        part |= {
             "rms_correction": float(np.sqrt((estimate.moves[:, :3] ** 2).sum(axis=1).mean())),
             "lost_share": estimate.lost_share,
             "first_order": plan.treatment == "first_order",
             "sensor_offsets": (sensor_offsets + estimate.biases).tolist(),
         }
-    return {"refinement": refinement} | rounds
+    return part

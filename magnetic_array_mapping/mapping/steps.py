@@ -12,6 +12,7 @@ from ..gp.model import FieldModel, Learned
 from ..gp.noise import Observations, covariance_roots
 from ..maps.solution import Corrections
 from ..poses.covariance import usable_covariances
+from ..poses.drift_rates import DriftRates
 from ..refinement.drift import Drift
 from ..refinement.placing import Placement
 from ..refinement.plan import Plan
@@ -34,13 +35,17 @@ def observe(
     arms = turned(keyframes.offsets, keyframes.quaternions)
     values = np.array(model.readings(keyframes) - prior_mean, dtype=float)
     values[~keyframes.present] = np.nan
-    covariances = keyframes.covariances
-    if plan.drift is not None and plan.drift.from_covariance:
-        # Such a covariance only sums up the drift so far, which refinement models itself.
-        covariances = usable_covariances(len(arms), None, pose.position_std, pose.orientation_std)
+    covariances = own_covariances(keyframes, plan.drift, pose)
     covariances = _with_visible_heights(covariances, arms, plan, has_direction=bool(model.shape))
     roots = covariance_roots(covariances)[..., : 0 if plan.method == "gp" else None]
     return Observations(keyframes.positions, arms, values.reshape(len(arms), -1), roots)
+
+
+def own_covariances(keyframes: Keyframes, rates: DriftRates | None, pose: PoseSettings) -> Floats:
+    """A covariance that grows only sums up the drift so far, which refinement models itself."""
+    if rates is None or not rates.from_covariance:
+        return keyframes.covariances
+    return usable_covariances(len(keyframes), None, pose.position_std, pose.orientation_std)
 
 
 def learn(
@@ -48,13 +53,23 @@ def learn(
 ) -> tuple[Learned, Observations]:
     prior_mean = kind.readings(keyframes)[keyframes.present].mean(axis=0)
     observations = observe(keyframes, kind, prior_mean, plan, settings.pose)
+    return learn_from(observations, kind, prior_mean, keyframes, plan, settings), observations
+
+
+def learn_from(
+    observations: Observations,
+    kind: type[FieldModel],
+    prior_mean: Any,
+    keyframes: Keyframes,
+    plan: Plan,
+    settings: Settings,
+) -> Learned:
     drift = drift_along(keyframes, plan)
     drift_variance = drift.variance(keyframes.positions) if drift else None
     # Only differences between sensors show, and only over several frames.
     with_biases = settings.calibration.estimate_offsets and min(keyframes.present.shape) > 1
     with_biases &= plan.treatment == "refined"
-    learned = kind.learn(observations, prior_mean, settings.kernel, drift_variance, with_biases)
-    return learned, observations
+    return kind.learn(observations, prior_mean, settings.kernel, drift_variance, with_biases)
 
 
 def drift_along(keyframes: Keyframes, plan: Plan) -> Drift | None:
@@ -64,14 +79,18 @@ def drift_along(keyframes: Keyframes, plan: Plan) -> Drift | None:
     return Drift(rates.position, rates.heading, keyframes.starts, closed_to=rates.closed_to)
 
 
+def moved(keyframes: Keyframes, moves: Floats) -> tuple[Floats, Floats]:
+    """Positions and quaternions after (N, 6) shifts and rotations about the map's axes."""
+    turns = Rotation.from_rotvec(moves[:, 3:]) * Rotation.from_quat(np.array(keyframes.quaternions))
+    return keyframes.positions + moves[:, :3], turns.as_quat()
+
+
 def corrections_of(keyframes: Keyframes, placed: Placement) -> Corrections:
     if (estimate := placed.estimate) is None:
         biases = np.zeros(keyframes.present.shape[1])
         return Corrections(keyframes.positions, keyframes.quaternions, biases)
-    turns = Rotation.from_rotvec(estimate.moves[:, 3:])
     return Corrections(
-        positions=keyframes.positions + estimate.moves[:, :3],
-        quaternions=(turns * Rotation.from_quat(np.array(keyframes.quaternions))).as_quat(),
+        *moved(keyframes, estimate.moves),
         sensor_biases=estimate.biases,
         common_variance=placed.plan.bias_std**2 / len(estimate.biases),
         spread=estimate.spread,

@@ -30,16 +30,16 @@ class PoseSettings:
         "readings.")
     columns: Names | None = setting(
         "strs", None, "Columns of pose.file with other names, as ours=theirs: [t=stamp, x=2]. "
-        "Unless given, the entries of csv.columns that fit that file.")
+        "Unless given, the entries of csv.columns that fit that file.", kw_only=True)
     time_unit: str | None = setting(
         "str", None, "Unit of the times in pose.file. Unless given, what the file shows, else "
-        "csv.time_unit.", choices=("s", "ms", "us", "ns"))
+        "csv.time_unit.", choices=("s", "ms", "us", "ns"), kw_only=True)
     unit: str | None = setting(
         "str", None, "Unit of the poses' positions. Unless given, the file's own statement, "
-        "else m.", choices=tuple(METRES_PER_UNIT))
+        "else m.", choices=tuple(METRES_PER_UNIT), kw_only=True)
     up_axis: str = setting(
         "str", "z", "The axis of the poses' frame that points up. The map is always z-up.",
-        choices=("z", "y", "-z"))
+        choices=("z", "y", "-z"), kw_only=True)
     position_std: Numbers | None = setting(
         "floats", None, "Position error along the map's axes (m); overrides the messages. Unless "
         "given, the message's covariance if usable, else 0.01.", length=3, bounds=(0.0, 100.0))

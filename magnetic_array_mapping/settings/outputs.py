@@ -18,7 +18,8 @@ class GridSettings:
         "which most readings were taken.", bounds=(-MAX_COORDINATE, MAX_COORDINATE))
     layer: str = setting(
         "str", "magnitude", "What the grids, Nav2's image and map.png show: the magnitude, or one "
-        "component of a vector map along the map's axes.", choices=("magnitude", "bx", "by", "bz"))
+        "component of a vector map along the map's axes.", choices=("magnitude", "bx", "by", "bz"),
+        kw_only=True)
     range: Numbers | None = setting(
         "floats", None, "Field at the two ends of the colour scale (uT). Automatic unless given.",
         length=2, bounds=(-MAX_FIELD, MAX_FIELD))

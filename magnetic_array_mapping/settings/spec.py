@@ -98,7 +98,10 @@ class SettingSpec:
         return value
 
 
-def setting(kind: Kind, default: Any, description: str, **rules: Any) -> Any:
-    """A dataclass field that carries its spec."""
+def setting(kind: Kind, default: Any, description: str, kw_only: bool = False, **rules: Any) -> Any:
+    """A dataclass field that carries its spec.
+
+    One that is added among released ones is `kw_only`, so that those keep their positions.
+    """
     spec = SettingSpec(kind, default, description, **rules)
-    return field(default=default, metadata={"spec": spec})
+    return field(default=default, kw_only=kw_only, metadata={"spec": spec})

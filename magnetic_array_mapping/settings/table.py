@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from typing import Any
 
@@ -35,7 +35,8 @@ class Settings:
         "str", "auto", "vector maps all three components by Maxwell's equations, and magnitude is "
         "the paper's model. auto takes the one that predicts held-out stretches better. It takes "
         "magnitude if the input has only magnitudes, a kernel setting is given, method is not "
-        "array_nigp, or refine_poses is false.", choices=("auto", "vector", "magnitude"))
+        "array_nigp, or refine_poses is false.", choices=("auto", "vector", "magnitude"),
+        kw_only=True)
     method: str = setting(
         "str", "array_nigp", "array_nigp shares one pose error over a frame, nigp gives each "
         "reading its own, and gp ignores pose errors.", choices=("array_nigp", "nigp", "gp"))
@@ -44,7 +45,8 @@ class Settings:
         "algorithm.")
     self_calibration: bool = setting(
         "bool", True, "With refine_poses: estimate the lag, the sensors' biases and distortions, "
-        "the mount and each recording's level from the survey, and correct those that matter.")
+        "the mount and each recording's level from the survey, and correct those that matter.",
+        kw_only=True)
     solver: str = setting(
         "str", "auto", "exact is cubic in the readings, sparse is linear, and auto picks by size.",
         choices=("auto", "exact", "sparse"))
@@ -58,15 +60,15 @@ class Settings:
     variance: VarianceSettings = VarianceSettings()
     iteration: IterationSettings = IterationSettings()
     pose: PoseSettings = PoseSettings()
-    loops: LoopSettings = LoopSettings()
+    loops: LoopSettings = field(default=LoopSettings(), kw_only=True)
     array: ArraySettings = ArraySettings()
     keyframe: KeyframeSettings = KeyframeSettings()
     input: InputSettings = InputSettings()
     csv: CsvSettings = CsvSettings()
     calibration: CalibrationSettings = CalibrationSettings()
-    localization: LocalizationSettings = LocalizationSettings()
+    localization: LocalizationSettings = field(default=LocalizationSettings(), kw_only=True)
     grid: GridSettings = GridSettings()
-    tf: TfSettings = TfSettings()
+    tf: TfSettings = field(default=TfSettings(), kw_only=True)
     storage: StorageSettings = StorageSettings()
 
     def updated(self, values: Mapping[str, Any]) -> Settings:

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ...common.progress import Progress
+from ...moved import former_names
 from .blocks import Block, joined
 from .mcap_messages import MESSAGE, PREFIX, indexed_messages, messages_at
 from .storage import MAX_LOG_TIME, Chunk, ChunkedStorage, Topic
@@ -165,3 +166,6 @@ def _strings(data: bytes, offset: int, count: int) -> list[str]:
         offset = start + struct.unpack_from("<I", data, offset)[0]
         strings.append(data[start:offset].decode(errors="replace"))
     return strings
+
+
+__getattr__ = former_names(__name__)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from ...common.tally import Tally, logger
 from ...errors import MappingError
+from ...moved import former_names
 from ...poses.frames import Frames
 from ...settings import Settings
 from ..messages.intake import Intake
@@ -68,3 +69,6 @@ def read_recording(
         tally.warn(
             f"{lost} of the {intake.frames_received} frames of {recording.name} have no pose."
         )
+
+
+__getattr__ = former_names(__name__)

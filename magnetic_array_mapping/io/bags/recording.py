@@ -22,7 +22,7 @@ from ..messages.standard import POSE_TYPES, READING_TYPES, TF_TYPES
 from .blocks import Block, merged
 from .decoders import decoder_for
 from .files import bag_files, open_storage
-from .storage import INSTALL_ROSBAGS, LEAST_ROSBAGS, Record, Storage, Topic
+from .storage import INSTALL_ROSBAGS, LEAST_ROSBAGS, Record, Storage, Topic, records_of
 
 _SPLIT_PAUSE = SECOND  # the longest silence between two parts of a split recording
 _INCIDENTAL = re.compile(r"(tf_static|rosout|rosout_agg|clock|parameter_events|write_split)$")
@@ -52,10 +52,7 @@ class Recording:
 
     def records(self, topics: Collection[Topic]) -> Iterator[Record]:
         """The same, a message at a time."""
-        listed = list(topics)
-        for block in self.blocks(listed):
-            for time, channel, data in block.messages():
-                yield time, listed[channel], data
+        return records_of(self.blocks, topics)
 
     def messages(self, topics: Collection[Topic]) -> Iterator[tuple[int, Any]]:
         """Log time and message, for a look ahead: what cannot be decoded is passed over."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -43,6 +43,15 @@ class Storage(Protocol):
 
     def blocks(self, topics: Sequence[Topic]) -> Iterator[Block]:
         """In order of log time, with each topic's index in `topics` as its channel."""
+
+
+def records_of(
+    blocks: Callable[[Sequence[Topic]], Iterator[Block]], topics: Collection[Topic]
+) -> Iterator[Record]:
+    listed = list(topics)
+    for block in blocks(listed):
+        for time, channel, data in block.messages():
+            yield time, listed[channel], data
 
 
 def numbers_of(own: dict[int, Topic], topics: Sequence[Topic]) -> dict[int, int]:
@@ -93,6 +102,9 @@ class ChunkedStorage:
 
         chunks = [chunk for chunk in self.chunks if not chunk.topics.isdisjoint(topics)]
         return merged((chunk.start, loaded(chunk)) for chunk in chunks)
+
+    def records(self, topics: Collection[Topic]) -> Iterator[Record]:
+        return records_of(self.blocks, topics)
 
     def read(self, offset: int, size: int) -> bytes:
         """Fewer than `size` bytes where the file ends."""

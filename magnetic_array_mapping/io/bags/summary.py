@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from datetime import datetime, timezone
 
 from ...errors import MappingError
+from ...moved import former_names
 from ...poses.batch import SECOND
 from ...settings import Settings
 from ..messages import standard as messages
@@ -67,3 +68,6 @@ def _trial(recording: Recording, plan: Plan, need_poses: bool) -> list[str]:
     batches = read_recording(recording, plan, tally, need_poses)
     lines = trial(batches, recording.name, plan.settings if need_poses else None, tally)
     return [f"Input: {describe_plan(plan, need_poses)}", *lines]
+
+
+__getattr__ = former_names(__name__)
