@@ -1,7 +1,5 @@
 """Simulated surveys over dipoles, whose field obeys Maxwell's equations."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from magnetic_array_mapping import Mapper, Settings
@@ -25,11 +23,6 @@ SETTINGS = Settings().updated({"pose.position_std": [0.002, 0.002, 0.0], "self_c
 
 def survey(path=ROOM, offsets=FOUR_SENSORS, reported=None, seed=0):
     return record(FIELD, path, np.random.default_rng(seed), reported, offsets)
-
-
-def part(frames, rows):
-    names = ("positions", "readings", "quaternions", "times")
-    return replace(frames, **{name: getattr(frames, name)[rows] for name in names})
 
 
 def mapper_of(frames, **changes):

@@ -153,8 +153,7 @@ def _messages(keyframes: Keyframes, closure: Closure, is_news: bool) -> dict[str
 
 def _numbers(keyframes: Keyframes, rows: Ints) -> list[int]:
     """Of the recordings that these keyframes are in, counted from 1."""
-    numbers = np.cumsum(keyframes.starts | (np.arange(len(keyframes)) == 0))
-    return [int(number) for number in np.unique(numbers[rows])]
+    return [int(number) + 1 for number in np.unique(keyframes.recordings()[rows])]
 
 
 def _named(numbers: list[int]) -> str:

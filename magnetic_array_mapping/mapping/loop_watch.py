@@ -31,8 +31,7 @@ class LoopWatch:
             return False
         since, self._looked_at = max(0, self._looked_at - 3 * _LEAST_KEYFRAMES), len(keyframes)
 
-        is_mapped = np.asarray(field_map.used.any(axis=1))
-        is_waiting = _is_waiting(keyframes, is_mapped)
+        is_mapped, is_waiting = np.asarray(field_map.used.any(axis=1)), _is_waiting(field_map)
         rows = is_mapped | is_waiting
         measured = keyframes.in_use(
             np.where(is_waiting[:, None], keyframes.present, field_map.used)
@@ -63,13 +62,11 @@ def may_be_mapped(field_map: FieldMap, keyframes: Keyframes) -> Bools:
     recent = with_continuations(keyframes[known - 1 :])
     recent = replace(recent, starts=recent.starts & (np.arange(len(recent)) > 0))
     by_recording = may_share_frame(recent, settings.loops.origins)
-    by_recording[0] = not _is_waiting(field_map.keyframes, np.asarray(field_map.used.any(axis=1)))[
-        -1
-    ]
-    return np.asarray(by_recording[np.cumsum(recent.starts)[1:]])
+    by_recording[0] = not _is_waiting(field_map)[-1]
+    return np.asarray(by_recording[recent.recordings()[1:]])
 
 
-def _is_waiting(keyframes: Keyframes, is_mapped: Bools) -> Bools:
+def _is_waiting(field_map: FieldMap) -> Bools:
     """The keyframes of recordings of which none is in the map."""
-    recordings = np.cumsum(with_continuations(keyframes).starts)
-    return np.asarray(np.bincount(recordings, is_mapped)[recordings] == 0)
+    recordings = with_continuations(field_map.keyframes).recordings()
+    return np.asarray(np.bincount(recordings, field_map.used.any(axis=1))[recordings] == 0)

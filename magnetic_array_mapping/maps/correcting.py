@@ -64,7 +64,7 @@ class FrameCorrector:
                 )
         offsets = errors.offsets(frames.offsets)
         frames = replace(frames, readings=readings, offsets=offsets, mountings=None)
-        return self._without_offsets(frames, is_same_array)
+        return self._without_biases(frames, is_same_array)
 
     def _leave_to(self, settings: Settings) -> None:
         def name(file: str | None) -> str | None:
@@ -110,7 +110,7 @@ class FrameCorrector:
             known[is_placed], frames.offsets[is_placed], atol=_SAME_PLACE
         )
 
-    def _without_offsets(self, frames: Frames, is_same_array: bool) -> Frames:
+    def _without_biases(self, frames: Frames, is_same_array: bool) -> Frames:
         """Without the constant that the magnitude model found each sensor to add."""
         corrections = self._map.solution.corrections
         if corrections is None or not corrections.sensor_biases.any():

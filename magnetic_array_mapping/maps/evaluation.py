@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -11,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..calibration.correction import Calibration
+from ..common.progress import Progress
 from ..common.tally import Tally
 from ..errors import MappingError
 from ..gp.validation import BAND
@@ -22,9 +21,6 @@ from .correcting import FrameCorrector
 from .field_map import FieldMap
 
 _SAMPLE = 40_000  # readings kept for the picture
-_PROGRESS_PERIOD = 5.0  # seconds
-
-logger = logging.getLogger("magnetic_array_mapping")
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ def evaluate_frames(
     correct = FrameCorrector(field_map, calibration, tally, settings, self_calibration)
     count, totals = 0, np.zeros(5)
     sample, stride = np.empty((0, 6)), 1
-    reported = time.monotonic()
+    progress = Progress("Readings scored")
     for frames in batches:
         if frames.frame_id != field_map.frame_id:
             tally.warn(
@@ -85,9 +81,7 @@ def evaluate_frames(
         while len(sample) > _SAMPLE:
             sample, stride = sample[::2], 2 * stride
         count += len(values)
-        if time.monotonic() - reported > _PROGRESS_PERIOD:
-            logger.info(f"Scored {count:,} readings")
-            reported = time.monotonic()
+        progress.update(count, 0)
 
     if not count:
         raise MappingError(

@@ -32,9 +32,7 @@ def said(field_map):
 
 
 def rows_of(frames, rows):
-    names = ("positions", "quaternions", "readings", "times")
-    parts = {name: getattr(frames, name)[rows] for name in names}
-    return replace(frames, **parts, starts_recording=not rows.start)
+    return replace(frames.part(rows), starts_recording=not rows.start)
 
 
 def test_a_clean_survey_gives_the_same_map():

@@ -9,7 +9,6 @@ import pytest
 from magnetic_array_mapping import Mapper, Settings, load_map
 from magnetic_array_mapping.io.store.map_folder import save_map
 from magnetic_array_mapping.mapping import path_step
-from magnetic_array_mapping.refinement.spread import DriftSpread
 from magnetic_array_mapping.simulation import sites
 from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.odometry import Odometry
@@ -39,9 +38,7 @@ def one_pass_of_the_board():
 
 def batches(frames, size=25):
     for start in range(0, len(frames), size):
-        names = "positions", "quaternions", "readings", "times"
-        rows = {name: getattr(frames, name)[start : start + size] for name in names}
-        yield replace(frames, **rows, starts_recording=start == 0)
+        yield replace(frames.part(slice(start, start + size)), starts_recording=start == 0)
 
 
 def test_drift_that_nothing_states_is_corrected_reported_and_saved(tmp_path):
@@ -112,7 +109,7 @@ def test_a_recording_that_cannot_be_joined_is_named_left_out_and_saved(tmp_path)
     survey = days(HALL, ELSEWHERE, BACK)
     field_map = survey.mapper(**DRIFT).finish()
     assert survey.error(field_map.path) < 0.2
-    left_out = (np.cumsum(field_map.keyframes.starts) == 2).sum()
+    left_out = (field_map.keyframes.recordings() == 1).sum()
     report = field_map.report
     assert report["loops"]["unjoined"] == [2]
     assert report["dropped"]["frames"]["not_joined"] == left_out > 0
@@ -137,9 +134,3 @@ def test_a_saved_map_is_continued_from_another_origin(monkeypatch, tmp_path):
         assert survey.error(live.path) < 0.25  # never mapped at its own origin
     assert sizes[0] == first.keyframe_count
     assert sizes[-1] == mapper.keyframe_count
-
-
-def test_doubt_about_the_heading_widens_the_components_that_a_turn_changes():
-    spread = DriftSpread(np.eye(3), np.zeros((3, 2, 2)), np.full(3, 0.1**2))
-    variances = spread.turn_variance(np.zeros((1, 3)), np.array([[20.0, 3.0, -45.0]]))
-    assert variances[0] == pytest.approx([0.3**2, 2.0**2, 0.0])

@@ -30,16 +30,10 @@ def recording(errors):
     return record(FIELD, PATH, rng, reported)
 
 
-def part(frames, rows):
-    names = ("positions", "readings", "quaternions", "times", "covariances")
-    given = [name for name in names if getattr(frames, name) is not None]
-    return replace(frames, **{name: getattr(frames, name)[rows] for name in given})
-
-
 def live(frames, settings, batch=10):
     running = Mapper(settings)
     for start in range(0, len(frames), batch):
-        running.add(part(frames, slice(start, start + batch)))
+        running.add(frames.part(slice(start, start + batch)))
         field_map = running.update()
     assert not running.is_settled and not running.unsolved_count
     return running, field_map
@@ -106,7 +100,7 @@ def test_no_frames_is_a_clear_error():
 @pytest.mark.parametrize("count", [1, 2, 7])
 @pytest.mark.parametrize("pose", POSES.values(), ids=POSES)
 def test_a_handful_of_frames_give_a_finite_map(count, pose):
-    field_map = offline(part(recording("tiny"), slice(count)), Settings().updated({"pose": pose}))
+    field_map = offline(recording("tiny").part(slice(count)), Settings().updated({"pose": pose}))
     assert np.isfinite(field_map.predict(POINTS)).all()
     assert field_map.mean(PATH.positions[:1]) == pytest.approx(
         FIELD.magnitudes(PATH.positions[:1]), abs=1.0
@@ -145,11 +139,11 @@ def test_with_a_learned_kernel_the_live_map_is_close_to_the_offline_one(mode):
 def test_a_sensor_that_is_first_heard_late_stretches_no_part_of_the_map():
     frames = recording("tiny")
     frames = replace(frames, positions=frames.positions + np.array([20.0, 20.0, 0.0]))
-    early = part(frames, slice(0, 150))
+    early = frames.part(slice(0, 150))
     running = Mapper(SETTINGS)
     running.add(replace(early, readings=early.readings[:, :29], offsets=early.offsets[:29]))
     running.update()
-    running.add(part(frames, slice(150, 160)))
+    running.add(frames.part(slice(150, 160)))
     field_map = running.update()
     assert not running.is_settled and field_map.bounds[0, :2].min() > 19
     assert field_map.solution.posterior.evidence().points[..., :2].min() > 19
@@ -168,9 +162,9 @@ def error_of_latest_frames(reported, rate):
     pose = {"position_std": [0.0] * 3, "position_drift": rate, "heading_drift": 0.0}
     changes = {"pose": pose, "refine_poses": True, "keyframe.distance": 0, "loops.close": False}
     running = Mapper(SETTINGS.updated(changes))
-    running.add(part(frames, slice(0, -6)))
+    running.add(frames.part(slice(0, -6)))
     running.finish()
-    running.add(part(frames, slice(-6, None)))
+    running.add(frames.part(slice(-6, None)))
     errors = running.update().path.positions - true.positions
     assert not running.is_settled
     return np.linalg.norm(errors[-6:] - errors[-16:-6].mean(axis=0), axis=1).max()

@@ -11,7 +11,7 @@ from magnetic_array_mapping.mapping.model_choice import choose_model
 from magnetic_array_mapping.refinement.plan import Plan
 from magnetic_array_mapping.simulation import paths
 
-from ..vector_surveys import FIELD, ONE_SENSOR, ROOM, SETTINGS, mapper_of, part, survey
+from ..vector_surveys import FIELD, ONE_SENSOR, ROOM, SETTINGS, mapper_of, survey
 
 POINTS = np.random.default_rng(0).uniform(0.0, [3.5, 3.5, 0.0], (150, 3))
 
@@ -60,7 +60,7 @@ def test_a_stored_map_gives_the_same_answers_and_is_continued_live(vector_map, t
 
 
 def test_each_sensors_mounting_is_applied():
-    frames = part(survey(), slice(120))
+    frames = survey().part(slice(120))
     mountings = Rotation.from_rotvec([[0, 0, 0], [0, 0, np.pi / 2], [np.pi, 0, 0], [0.3, 0.2, 0.1]])
     readings = np.einsum("mji,nmj->nmi", mountings.as_matrix(), frames.readings)
     mounted = replace(frames, readings=readings, mountings=mountings.as_quat())

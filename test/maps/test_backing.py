@@ -4,12 +4,12 @@ import pytest
 from magnetic_array_mapping import FieldMap, build_map, load_map, save_map
 from magnetic_array_mapping.io.config import load_settings
 
-from ..vector_surveys import FIELD, mapper_of, part, survey
+from ..vector_surveys import FIELD, mapper_of, survey
 
 
 @pytest.mark.parametrize("model", ["magnitude", "vector"])
 def test_towards_the_steel_the_map_is_unknown_or_its_band_holds(model, tmp_path):
-    frames = part(survey(), slice(150))
+    frames = survey().part(slice(150))
     save_map(mapper_of(frames, model=model).finish(), tmp_path, picture=False)
     field_map = load_map(tmp_path)
     for depth, is_known in [(0.0, True), (0.03, True), (0.3, False)]:

@@ -99,9 +99,8 @@ class CloudForm(ReadingForm):
         )
         indices = np.where(distances.min(axis=1) <= _SAME_PLACE, distances.argmin(axis=1), -1)
         if len(points) == self._given_count and (indices < 0).any():
-            return np.arange(
-                len(points)
-            )  # the settings give the places, so the cloud's may be junk
+            # The settings give the places, so the cloud's may be junk.
+            return np.arange(len(points))
         unknown = (indices < 0) & np.isfinite(points[:, 3:]).all(axis=1)
         new = unknown & np.isfinite(points[:, :3]).all(axis=1)
         total = len(self._places) + int(new.sum())

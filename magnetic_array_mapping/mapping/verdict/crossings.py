@@ -60,7 +60,7 @@ def find_crossings(tracks: Tracks) -> tuple[Crossings, float]:
     count, width = tracks.values.shape
     rows, sensors = np.nonzero(np.isfinite(tracks.values))
     points, travel = tracks.points[rows, sensors], tracks.travel[rows]
-    recordings = np.cumsum(tracks.keyframes.starts)[rows]
+    recordings = tracks.keyframes.recordings()[rows]
     asked = np.flatnonzero(rows % (1 + count * width // _QUERIES) == 0)
     reach = max(_REACH * tracks.length, float(np.median(np.diff(tracks.travel))))
     found = cKDTree(points, balanced_tree=False).query(

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Ints
 from ...survey.keyframes import Trajectory
 
 _UNIX_TIME = 1e8  # seconds; later stamps are dates, which nobody can read
@@ -25,14 +24,9 @@ class Finding:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def recordings_of(path: Trajectory) -> Ints:
-    """Each row's, counted from 0."""
-    return np.asarray(np.cumsum(path.starts) - path.starts[0])
-
-
 def spans_in_words(path: Trajectory, spans: Sequence[tuple[int, int]]) -> str:
     """Such as "from 12 to 20 s and 32 to 40 s", for spans from one row to another."""
-    recordings, words = recordings_of(path), []
+    recordings, words = path.recordings(), []
     for first, last in spans[:_LISTED]:
         start = int(np.searchsorted(recordings, recordings[first]))
         times = path.times[[first, last]] - path.times[start] * (path.times[start] > _UNIX_TIME)
@@ -53,7 +47,7 @@ def listed(words: Sequence[object]) -> str:
 
 def stamps_of(path: Trajectory, spans: Sequence[tuple[int, int]]) -> list[dict[str, Any]]:
     """The same spans for the report, on the input's own clock."""
-    recordings = recordings_of(path)
+    recordings = path.recordings()
     return [
         {
             "recording": int(recordings[a]) + 1,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats
 from .crossings import Crossings
-from .finding import Finding, listed, recordings_of
+from .finding import Finding, listed
 from .tracks import Tracks
 
 _LAGS = np.linspace(-3.0, 3.0, 301)  # seconds
@@ -33,7 +33,7 @@ def from_crossings(
 
     `known` is the lag that has been taken out of the tracks already.
     """
-    recordings = recordings_of(tracks.keyframes)
+    recordings = tracks.keyframes.recordings()
     if (np.diff(tracks.keyframes.times) <= 0)[np.diff(recordings) == 0].mean() > 0.5:
         return None
     some = crossings[:: 1 + len(crossings) // _MOST_PAIRS]
@@ -61,7 +61,7 @@ def from_crossings(
 
 def _shifted(tracks: Tracks, crossings: Crossings, lags: Floats) -> Floats:
     """(lags, k, 2) what each pass read so much later."""
-    times, recordings = tracks.keyframes.times, recordings_of(tracks.keyframes)
+    times, recordings = tracks.keyframes.times, tracks.keyframes.recordings()
     when = np.interp(crossings.rows, np.arange(len(times)), times) + lags
     sources = np.stack([recordings[crossings.nearest_rows], crossings.sensors], axis=2)
     values = np.zeros(when.shape)
