@@ -114,6 +114,7 @@ FORMER_NAMES = {
     "io.bags.reader": ("io.bags.feed", "BATCH_MESSAGES", "Handler"),
     "io.bags.summary": ("io.trial", "dropped_lines", "extent_text"),
     "mapping.full_solve": ("released.solving", "in_use", "observe", "readings_to_use"),
+    "maps.evaluation": ("common.tally", "logger"),
 }
 
 

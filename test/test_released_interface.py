@@ -83,6 +83,7 @@ def test_an_old_path_gives_the_very_same_module(old):
 @pytest.mark.parametrize(
     "name",
     [
+        "evaluation.logger",
         "gp.learning.Given",
         "gp.posterior.Solver",
         "io.bags.reader.BATCH_MESSAGES",

@@ -14,6 +14,7 @@ from ..common.tally import Tally
 from ..errors import MappingError
 from ..gp.validation import BAND
 from ..limits import MAX_COORDINATE, MAX_FIELD
+from ..moved import former_names
 from ..poses.frames import Frames
 from ..settings import Settings
 from ..survey.readings import magnitudes, sensor_positions
@@ -107,3 +108,6 @@ def _usable_readings(frames: Frames, tally: Tally) -> tuple[Floats, Floats]:
     tally.drop("readings", "invalid_value", int((~has_value).sum()))
     tally.drop("readings", "invalid_pose", int((has_value & ~has_pose).sum()))
     return points[has_value & has_pose], values[has_value & has_pose]
+
+
+__getattr__ = former_names(__name__)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ..arrays import Bools
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.noise import Observations
 from ..mapping import steps
@@ -14,7 +15,9 @@ from ..survey.keyframes import Keyframes
 
 __all__ = ["in_use", "observe", "readings_to_use"]
 
-in_use = Keyframes.in_use
+
+def in_use(keyframes: Keyframes, used: Bools) -> Keyframes:
+    return keyframes.in_use(used)
 
 
 def observe(keyframes: Keyframes, prior_mean: float) -> Observations:

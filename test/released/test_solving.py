@@ -41,7 +41,7 @@ def test_readings_are_chosen_and_observed():
     used = solving.readings_to_use(keyframes, Settings(), Tally())
     assert used.all()
     used[0], used[1, 2] = False, False
-    kept = solving.in_use(keyframes, used)
+    kept = solving.in_use(keyframes=keyframes, used=used)
     kept = replace(kept, covariances=kept.covariances + 1e-4 * np.eye(6))
     observations = solving.observe(kept, 40.0)
     expected = np.where(used, keyframes.magnitudes - 40.0, np.nan)[1:]
