@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 Data = Mapping[str, Any]
 Result = tuple[np.ndarray, str]
@@ -46,7 +47,9 @@ def scikit_learn(data: Data) -> Result:
     points, values, note = _affordable(data)
     kernel = float(data["signal_std"]) ** 2 * RBF(float(data["length_scale"]))
     model = GaussianProcessRegressor(kernel, alpha=float(data["noise_std"]) ** 2, optimizer=None)
-    return model.fit(points, values - values.mean()).predict(data["points"]) + values.mean(), note
+    with threadpool_limits(1):  # at this size, OpenBLAS's threaded Cholesky factor may crash
+        model.fit(points, values - values.mean())
+    return model.predict(data["points"]) + values.mean(), f"{note}, one thread"
 
 
 def _affordable(data: Data) -> tuple[np.ndarray, np.ndarray, str]:

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
 from ...arrays import Floats
+from ...common.resources import single_threaded_blas
 from ...errors import MappingError
 from . import lapack
 
 _JITTERS = (0.0, 1e-12, 1e-9, 1e-6)  # shares of the diagonal, added in turn until rounding is cured
+# Rows. OpenBLAS's threaded factorisation overruns its buffer and ends the process, on some
+# processors from about 15,000.
+_MOST_THREADED = 10_000
 
 
 def cholesky(build: Callable[[], Floats]) -> Floats:
@@ -21,7 +26,9 @@ def cholesky(build: Callable[[], Floats]) -> Floats:
     for jitter in _JITTERS:
         factor = build().T
         factor.flat[:: len(factor) + 1] *= 1 + jitter
-        if lapack.routines.factorise(factor) and np.isfinite(factor.diagonal()).all():
+        with single_threaded_blas() if len(factor) > _MOST_THREADED else nullcontext():
+            is_positive = lapack.routines.factorise(factor)
+        if is_positive and np.isfinite(factor.diagonal()).all():
             return factor
     raise MappingError(
         "The readings' covariance cannot be factorised. Raise kernel.noise_std, or leave the "
