@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Ints
+from ...arrays import Bools, Ints
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,19 @@ class Block:
 
     def renumbered(self, numbers: dict[int, int]) -> Block:
         """Only the channels in `numbers`, each with its new number."""
-        old, inverse = np.unique(self.channels, return_inverse=True)
-        new = np.array([numbers.get(channel, -1) for channel in old.tolist()], np.int64)[inverse]
-        return Block(self.times, new, self.starts, self.stops, self.data)[new >= 0]
+        if not numbers:
+            return self[:0]
+        old, new = np.array(sorted(numbers.items()), np.int64).T
+        places = np.searchsorted(old[:-1], self.channels)
+        block = Block(self.times, new[places], self.starts, self.stops, self.data)
+        return block.where(old[places] == self.channels)
+
+    def where(self, is_kept: Bools) -> Block:
+        return self if is_kept.all() else self[is_kept]
 
     def in_order(self) -> Block:
-        return self[np.argsort(self.times, kind="stable")]
+        is_sorted = (self.times[1:] >= self.times[:-1]).all()
+        return self if is_sorted else self[np.argsort(self.times, kind="stable")]
 
 
 def values_at(data: bytes, offsets: Ints, dtype: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...arrays import Ints
 from ...poses.batch import SECOND
 from ..messages.standard import FIELD_TYPE, FieldBatch
 from .blocks import Block, values_at
@@ -39,19 +40,10 @@ def decode_fields(block: Block, topics: list[Topic]) -> FieldBatch | None:
     if is_cdr and (heads["first"] != _LITTLE_ENDIAN).any():
         return None
 
-    names: list[str] = []
-    frames = np.zeros(len(block), np.int64)
-    for length in np.unique(lengths).tolist():
-        rows = np.flatnonzero(lengths == length)
-        texts = np.zeros(len(rows), "S1")
-        if length:
-            texts = values_at(block.data, block.starts[rows] + _HEAD.itemsize, f"S{length}")
-        distinct, inverse = np.unique(texts, return_inverse=True)
-        frames[rows] = len(names) + inverse
-        try:
-            names += [text.decode().lstrip("/") for text in distinct.tolist()]
-        except UnicodeDecodeError:
-            return None
+    try:
+        frames, names = _frames(block, lengths, len(topics))
+    except UnicodeDecodeError:
+        return None
     return FieldBatch(
         stamps=heads["sec"].astype(np.int64) * SECOND + heads["nanosec"],
         receipts=block.times,
@@ -60,3 +52,24 @@ def decode_fields(block: Block, topics: list[Topic]) -> FieldBatch | None:
         frame_names=names,
         vectors=values_at(block.data, block.starts + vector_at, _VECTOR)["xyz"],
     )
+
+
+def _frames(block: Block, lengths: Ints, topic_count: int) -> tuple[Ints, list[str]]:
+    """Each message's frame, as an index into the names. Most topics keep to one frame."""
+    names: list[str] = []
+    frames = np.zeros(len(block), np.int64)
+    for length in np.flatnonzero(np.bincount(lengths)).tolist():
+        rows = np.flatnonzero(lengths == length)
+        texts, channels = np.zeros(len(rows), "S1"), block.channels[rows]
+        if length:
+            texts = values_at(block.data, block.starts[rows] + _HEAD.itemsize, f"S{length}")
+        usual = np.full(topic_count, texts[0], texts.dtype)
+        usual[channels] = texts
+        if texts.tobytes() == usual[channels].tobytes():
+            distinct, inverse = np.unique(usual, return_inverse=True)
+            inverse = inverse[channels]
+        else:
+            distinct, inverse = np.unique(texts, return_inverse=True)
+        frames[rows] = len(names) + inverse
+        names += [text.decode().lstrip("/") for text in distinct.tolist()]
+    return frames, names

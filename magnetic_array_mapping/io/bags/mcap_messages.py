@@ -26,7 +26,8 @@ def messages_at(data: bytes, records: Ints) -> Block:
     stops = records + PREFIX.size + np.minimum(heads["size"], len(data)).astype(np.int64)
     times, channels = heads["time"].astype(np.int64), heads["channel"].astype(np.int64)
     block = Block(times, channels, records + _DATA, stops, data)
-    return block[(stops <= len(data)) & (block.starts <= stops) & (heads["time"] < MAX_LOG_TIME)]
+    is_whole = (stops <= len(data)) & (block.starts <= stops)
+    return block.where(is_whole & (heads["time"] < MAX_LOG_TIME))
 
 
 def indexed_messages(data: bytes, indexes: bytes) -> Block | None:

@@ -27,6 +27,7 @@ _LENGTH = struct.Struct("<I").unpack_from
 _PAIR = struct.Struct("<II")
 _DAMAGE = (struct.error, KeyError, ValueError)
 _MESSAGE_HEADER = 38  # bytes of the fields op, conn and time, in whichever order
+_INDEX_HEAD, _ENTRY = 55, np.dtype([("time", "V8"), ("offset", "<u4")])  # of a connection's index
 _FIELD_PLACES = (0, 8, 13, 17, 21, 25)  # where conn or time may begin: they take 13 and 17, op 8
 
 Fields = dict[bytes, bytes]
@@ -70,7 +71,9 @@ class Ros1Storage(ChunkedStorage):
                 counts: Counter[Topic] = Counter()
                 for connection, count in struct.iter_unpack("<II", data):
                     counts[self.topics[connection]] += count
-                load = partial(self._load, *struct.unpack("<Q", header[b"chunk_pos"]))
+                (offset,) = struct.unpack("<Q", header[b"chunk_pos"])
+                index_size = _INDEX_HEAD * (len(data) // 8) + _ENTRY.itemsize * counts.total()
+                load = partial(self._load, offset, index_size)
                 chunks.append(
                     (load, counts, _time(header[b"start_time"]), _time(header[b"end_time"]))
                 )
@@ -94,7 +97,8 @@ class Ros1Storage(ChunkedStorage):
                     return
             offset = start + size
 
-    def _load(self, offset: int) -> Block:
+    def _load(self, offset: int, index_size: int = 0) -> Block:
+        """The indexes of a chunk's messages may follow it."""
         content = b""
         heads: list[int] = []
         try:
@@ -102,6 +106,8 @@ class Ros1Storage(ChunkedStorage):
             # A chunk's size is filled in when it is closed; one left open runs to the end.
             packed = self.read(start, size or MAX_CHUNK_BYTES)
             content = self.unpack(packed, chunk[b"compression"].decode())
+            if indexed := _indexed_messages(content, self.read(start + size, index_size)):
+                return indexed
             self._walk(content, heads)
         except _DAMAGE:
             self.on_damage()
@@ -143,7 +149,8 @@ def _messages(data: bytes, records: Ints) -> Block:
     places = {}
     for name in (b"conn=", b"time="):
         places[name] = np.full(len(records), -1)
-        for place in _FIELD_PLACES:
+        first = data.find(name, records[0], records[0] + 42) - records[0] - 8 if len(records) else 0
+        for place in sorted(_FIELD_PLACES, key=lambda place: place != first):
             if (left := np.flatnonzero(places[name] < 0)).size:
                 is_there = values_at(data, records[left] + 8 + place, "S5") == name
                 places[name][left[is_there]] = 13 + place
@@ -157,7 +164,20 @@ def _messages(data: bytes, records: Ints) -> Block:
         starts + values_at(data, starts - 4, "<u4"),
         data,
     )
-    return block[is_message & (block.stops <= len(data))]
+    return block.where(is_message & (block.stops <= len(data)))
+
+
+def _indexed_messages(data: bytes, indexes: bytes) -> Block | None:
+    """Much quicker than a walk. None unless the indexed messages make up exactly all of `data`."""
+    try:
+        entries = np.frombuffer(b"".join(body for _, body in _records(indexes)), _ENTRY)
+    except _DAMAGE:
+        return None
+    records = np.sort(entries["offset"]).astype(np.int64)
+    if not len(records) or records[0] != 0 or records[-1] > len(data) - _MESSAGE_HEADER - 8:
+        return None
+    block = _messages(data, records)
+    return block if np.array_equal(block.stops, np.r_[records[1:], len(data)]) else None
 
 
 def _records(data: bytes) -> Iterator[tuple[Fields, bytes]]:

@@ -13,6 +13,7 @@ from .checks import up_axis
 from .sample import Finding, Sample
 
 _CLEARLY_BETTER = 2.5  # times smaller misfit
+_TRIED_ROWS = 1000
 _LEAST_MISFIT = 0.1  # of the field's strength; anomalies and sensor errors stay below it
 
 
@@ -48,6 +49,7 @@ def _better_mounting(
                 f"way. Set array.orientation to {other.as_quat().round().tolist()}."
             )
     exchanged = Rotation.create_group("O")  # the 24 ways to mount a board square on
+    turns, readings = (rows[:: 1 + len(readings) // _TRIED_ROWS] for rows in (turns, readings))
     if _CLEARLY_BETTER * min(_misfit(turns * each, readings) for each in exchanged) < misfit:
         return Finding(
             "the readings turn about other axes than the poses do. Check array.orientation, "

@@ -4,10 +4,11 @@ from importlib import metadata
 
 import numpy as np
 import pytest
+from rosbags import rosbag1
 
 from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.errors import MappingError
-from magnetic_array_mapping.io.bags import feed, storage
+from magnetic_array_mapping.io.bags import feed, ros1, storage
 from magnetic_array_mapping.io.messages.intake import Intake
 
 from .. import ros_messages as ros
@@ -111,3 +112,24 @@ def test_a_missing_codec_is_no_damage(tmp_path, monkeypatch, mode):
     with pytest.raises(MappingError, match="compressed with zstd"):
         read(bag, tally=tally)
     assert not tally.warnings()
+
+
+def test_a_ros1_chunk_is_read_by_its_index(tmp_path, monkeypatch):
+    """Only a chunk that also introduces a topic has to be walked."""
+    init = rosbag1.Writer.__init__
+
+    def small_chunks(writer, *arguments):
+        init(writer, *arguments)
+        writer.chunk_threshold = 2000
+
+    monkeypatch.setattr(rosbag1.Writer, "__init__", small_chunks)
+    bag, walked = write(tmp_path / "bag", POSES + STATIC + fields(True), "ros1"), set()
+    walk = ros1.Ros1Storage._walk
+
+    def noted(self, data, messages):
+        walked.add(data)
+        walk(self, data, messages)
+
+    monkeypatch.setattr(ros1.Ros1Storage, "_walk", noted)
+    assert_follows_robot(read(bag), LONG)
+    assert 0 < len(walked) <= 3 < len(ros1.Ros1Storage(file_of(bag), pytest.fail).chunks)
