@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,10 @@ class Patch:
 def hold_out(
     posterior: ExactPosterior, model: FieldModel, stretches: Ints, with_slopes: bool = True
 ) -> tuple[Misses, Misses]:
-    """Of the magnitudes, and of each channel. Both are empty if there is only one stretch."""
+    """Of the magnitudes, and of each channel. Both are empty if there is only one stretch.
+
+    `stretches` are each frame's, counted up from 0 along the path.
+    """
     evidence = posterior.evidence()
     c, present = evidence.channels, evidence.present
     stretch_of = np.broadcast_to(stretches[:, None], present.shape)[present]
@@ -91,20 +95,25 @@ def hold_out(
     priors = model.prior_covariance(points).reshape(-1, c, c)
     errors, variances = targets.copy(), priors.copy()
     gradients = np.zeros((len(points), c, 3))
-    all_cross, all_values = kernel @ root.T, root @ targets.ravel()
-    for stretch in np.unique(stretch_of):
-        readings = np.flatnonzero(stretch_of == stretch)
-        rows = (c * readings[:, None] + np.arange(c)).ravel()
-        # Leaving readings out projects their columns out of the inverse factor.
-        own = root[:, rows].T
-        own = inverse_root(own @ own.T) @ own
-        whitened = np.vstack([all_cross[rows], all_values])
-        whitened -= whitened @ own.T @ own
-        cross, values = whitened[:-1].reshape(len(readings), c, -1), whitened[-1]
-        errors[readings] -= cross @ values
-        variances[readings] -= cross @ cross.transpose(0, 2, 1)
+    cross, values = posterior.whiten(kernel.T).T, root @ targets.ravel()
+    errors -= (cross @ values).reshape(-1, c)
+    variances -= _squares(cross, c)
+    for start, stop in pairwise(np.flatnonzero(np.diff(stretch_of, prepend=-1, append=-1))):
+        readings, rows, rest = (
+            slice(start, stop),
+            slice(c * start, c * stop),
+            slice(c * start, None),
+        )
+        # Leaving readings out projects their columns out of the inverse factor. What those columns
+        # explained is given back.
+        own = root[rest, rows]
+        normal = inverse_root(own.T @ own)
+        lost_cross, lost_values = cross[rows, rest] @ own @ normal.T, normal @ (values[rest] @ own)
+        errors[readings] += (lost_cross @ lost_values).reshape(-1, c)
+        variances[readings] += _squares(lost_cross, c)
         if with_slopes:
-            found = posterior.slopes(points[readings], root.T @ values)[1]
+            alpha = posterior.alpha - (own @ (lost_values @ normal)) @ root[rest]
+            found = posterior.slopes(points[readings], alpha)[1]
             gradients[readings] = found.reshape(-1, c, 3)
 
     single = model.lasting.taken_out(evidence) if model.lasting else evidence
@@ -123,6 +132,12 @@ def hold_out(
         _misses(measured - predicted, slopes[0], *of_magnitudes),
         _misses(errors.ravel(), slopes[1], *of_channels),
     )
+
+
+def _squares(rows: Floats, channels: int) -> Floats:
+    """(n, c, c) the products of each reading's rows with each other."""
+    by_reading = rows.reshape(-1, channels, rows.shape[1])
+    return by_reading @ by_reading.transpose(0, 2, 1)
 
 
 def _misses(

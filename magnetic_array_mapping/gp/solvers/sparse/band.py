@@ -68,8 +68,11 @@ class BandFactor:
 
 def extend_covariance(inverse: Floats, coupling: Floats, later: Floats) -> Floats:
     """The joint covariance of one step's eliminated unknowns and the `later` ones."""
-    gain = inverse.T @ coupling
-    cross = -gain @ later
+    gain, done = inverse.T @ coupling, len(inverse)
+    joint = np.empty((done + len(later),) * 2)
+    cross = np.matmul(-gain, later, out=joint[:done, done:])
     own = inverse.T @ inverse - cross @ gain.T
     # Rounding's asymmetric part would grow from step to step without bound.
-    return np.block([[(own + own.T) / 2, cross], [cross.T, later]])
+    joint[:done, :done] = (own + own.T) / 2
+    joint[done:, :done], joint[done:, done:] = cross.T, later
+    return joint

@@ -23,8 +23,11 @@ class Functions(Protocol):
     def features(self, points: Floats) -> Floats:
         """(n, channels, functions)"""
 
+    def values(self, weights: Floats, points: Floats) -> Floats:
+        """(n, channels) of the weighted functions."""
+
     def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """The (n, channels) value of the weighted functions, and its (n, channels, 3) gradient."""
+        """Those values, and their (n, channels, 3) gradient."""
 
 
 class Basis(Protocol):
@@ -73,6 +76,9 @@ class PointBasis:
     def features(self, points: Floats) -> Floats:
         features = self.model.covariance(points, self.pivots) @ self.weights_of_pivots.T
         return features.reshape(len(points), -1, len(self))
+
+    def values(self, weights: Floats, points: Floats) -> Floats:
+        return self.features(points) @ weights
 
     def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         mean, gradient = self.model.slopes(points, self.pivots, weights @ self.weights_of_pivots)

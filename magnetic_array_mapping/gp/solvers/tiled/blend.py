@@ -27,7 +27,7 @@ class Blended(ABC):
         model = self.space.model
         prior, c = model.prior_covariance(points), int(np.prod(model.shape))
         mean, covariance = np.zeros((len(points), c)), prior.reshape(len(points), c, c).copy()
-        for share, (own_mean, own) in self._answers(points, _mean_and_covariance, True):
+        for share, (own_mean, own) in self._answers(points, BoxField.predict, True):
             own += self.space.tolerance / 10 * np.eye(c) - prior[share.rows].reshape(own.shape)
             mean[share.rows] += share.weights[:, None] * own_mean
             covariance[share.rows] += share.weights[:, None, None] * own
@@ -52,7 +52,3 @@ class Blended(ABC):
             lambda pair: (pair[0], ask(pair[1], pair[0].points)),
             [(share, field) for share, field in pairs if field is not None],
         )
-
-
-def _mean_and_covariance(field: BoxField, points: Floats) -> Answer:
-    return field.slopes(points)[0], field.covariance(points)

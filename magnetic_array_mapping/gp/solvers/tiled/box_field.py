@@ -26,8 +26,8 @@ class BoxField:
     def slopes(self, points: Floats) -> tuple[Floats, Floats]:
         return self.functions.slopes(self.weights, points)
 
-    def covariance(self, points: Floats) -> Floats:
-        """(n, channels, channels)"""
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """The (n, channels) mean and its (n, channels, channels) covariance."""
         assert self.known is not None
         parts = []
         for start in range(0, len(points), _CHUNK_POINTS):
@@ -35,7 +35,7 @@ class BoxField:
             flat = features.reshape(-1, len(self.weights))
             flat -= (flat @ self.known) @ self.known.T
             parts.append(np.einsum("nif,njf->nij", features, features))
-        return np.concatenate(parts).astype(float)
+        return self.functions.values(self.weights, points), np.concatenate(parts).astype(float)
 
 
 def known_directions(explained: Floats, basis: Basis) -> Floats:

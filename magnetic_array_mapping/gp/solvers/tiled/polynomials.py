@@ -31,12 +31,16 @@ class Polynomials:
         flat = self.coefficients.reshape(len(products), -1)
         return np.asarray(products.T @ flat).reshape(len(points), -1, len(self))
 
+    def values(self, weights: Floats, points: Floats) -> Floats:
+        """(n, channels) of the weighted functions."""
+        x, y, z = self._tables(points)
+        return (x[self.orders[0]] * y[self.orders[1]] * z[self.orders[2]]).T @ self._series(weights)
+
     def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """The (n, channels) value of the weighted functions, and its (n, channels, 3) gradient."""
+        """Those values, and their (n, channels, 3) gradient."""
         counts, channels = self._counts, self.coefficients.shape[1]
-        series = self.coefficients.reshape(-1, len(self)) @ weights.astype(np.float32)
         cube = np.zeros((*counts, channels))
-        cube[tuple(self.orders)] = series.reshape(-1, channels)
+        cube[tuple(self.orders)] = self._series(weights)
         x, y, z = tables = [table.T for table in self._tables(points)]
         dx, dy, dz = (
             table @ (_derivative(table.shape[1]) * (2 / width))
@@ -49,6 +53,11 @@ class Polynomials:
         columns = columns.reshape(len(points), 4, counts[2], -1)
         result = np.einsum("nkzc,nkz->nck", columns, np.stack([z, z, z, dz], axis=1))
         return result[..., 0], result[..., 1:]
+
+    def _series(self, weights: Floats) -> Floats:
+        """(terms, channels)"""
+        flat = self.coefficients.reshape(-1, len(self)) @ weights.astype(np.float32)
+        return flat.reshape(len(self.coefficients), -1)
 
     @cached_property
     def _counts(self) -> list[int]:

@@ -36,11 +36,7 @@ class _PathEnd:
 
 
 class TiledPosterior(Blended):
-    def __init__(
-        self, tiling: Tiling, end: _PathEnd, updates: Updates, whole: Evidence | None = None
-    ) -> None:
-        """`whole` is all evidence, if it came at once."""
-        self._whole = whole
+    def __init__(self, tiling: Tiling, end: _PathEnd, updates: Updates) -> None:
         self.tiling, self.space, self._end, self.updates = tiling, tiling.space, end, updates
 
     @classmethod
@@ -49,9 +45,9 @@ class TiledPosterior(Blended):
     ) -> TiledPosterior:
         space = Space.around(evidence, model, breaks, is_sketch)
         travel = travel_along(evidence.centres)
-        tiling = Tiling.of(space, cells_of(space, evidence, 0, travel, space.overhang))
+        tiling = Tiling.of(space, cells_of(space, evidence, 0, travel, space.overhang), evidence)
         end = _PathEnd(len(evidence), travel[-1], evidence.centres[-1])
-        return cls(tiling, end, Updates(), evidence)
+        return cls(tiling, end, Updates())
 
     def extended(self, evidence: Evidence) -> TiledPosterior:
         space, end = self.space, self._end
@@ -85,7 +81,8 @@ class TiledPosterior(Blended):
         return Evidence.join([evidence[::stride] for evidence in near]) if near else None
 
     def evidence(self) -> Evidence:
-        return self._whole or Evidence.gathered([(c.frames, c.evidence) for c in self.tiling.cells])
+        tiling = self.tiling
+        return tiling.at_once or Evidence.gathered([(c.frames, c.evidence) for c in tiling.cells])
 
     def boxes(self) -> Floats:
         return np.array([cell.bounds for cell in self.tiling.cells])

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...evidence import Evidence
 from .cell import Cell, summarise
 from .effort import LIVE_HALO
 from .space import BLEND, TILE, Key, Space
@@ -21,13 +22,21 @@ Windows = dict[Key, dict[int, Window | None]]
 
 
 class Tiling:
-    def __init__(self, space: Space, columns: Columns, windows: Windows, is_live: bool) -> None:
+    def __init__(
+        self, space: Space, columns: Columns, windows: Windows, at_once: Evidence | None
+    ) -> None:
+        """`at_once` is all evidence, if it came at once."""
         self.space, self._columns, self._windows = space, columns, windows
-        self.is_live, self._halo = is_live, LIVE_HALO if is_live else space.effort.halo
+        self.at_once = at_once
+        self._halo = LIVE_HALO if self.is_live else space.effort.halo
+
+    @property
+    def is_live(self) -> bool:
+        return self.at_once is None
 
     @classmethod
-    def of(cls, space: Space, cells: Sequence[Cell]) -> Tiling:
-        return cls(space, _with_cells({}, cells), {}, is_live=False)
+    def of(cls, space: Space, cells: Sequence[Cell], evidence: Evidence) -> Tiling:
+        return cls(space, _with_cells({}, cells), {}, evidence)
 
     def extended(self, cells: Sequence[Cell]) -> Tiling:
         """A window that has the new cells only in its outer rings hardly changes, and stays."""
@@ -41,7 +50,7 @@ class Tiling:
             for tile, by_band in dict(self._windows).items()
             if tile[:2] not in touched
         }
-        return Tiling(self.space, _with_cells(self._columns, cells), kept, is_live=True)
+        return Tiling(self.space, _with_cells(self._columns, cells), kept, None)
 
     @cached_property
     def cells(self) -> list[Cell]:
