@@ -15,6 +15,7 @@ from ..io.store.map_folder import check_writable, save_map
 from ..io.store.reusable_calibration import self_calibration_lines
 from ..io.trial import dropped_lines
 from .options import add_settings_arguments, settings_from
+from .process import using_all_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments)
     check_writable(arguments.output, arguments.force)
-    field_map = build_map(arguments.inputs, settings)
-    save_map(field_map, arguments.output, overwrite=arguments.force, grid=settings.grid)
+    with using_all_cores(settings):
+        field_map = build_map(arguments.inputs, settings)
+        save_map(field_map, arguments.output, overwrite=arguments.force, grid=settings.grid)
     print(
         _summary(field_map.report), *self_calibration_lines(field_map, arguments.output), sep="\n"
     )

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  its BLAS must be loaded before the controller looks for it
 from threadpoolctl import ThreadpoolController
@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 _MOST_WORKERS = 4  # more only queue for the interpreter lock, and each holds a window in memory
 _local = threading.local()
 _lock = threading.Lock()
-_limiters: list[object] = []
+_limiters: list[Any] = []
 
 
 def usable_memory() -> float:
@@ -43,7 +43,7 @@ def _blas() -> ThreadpoolController:
 
 
 @cache
-def _workers() -> int:
+def worker_count() -> int:
     """As many as BLAS had, so that OMP_NUM_THREADS=1 keeps the whole solver on one core."""
     return min(_MOST_WORKERS, max((lib["num_threads"] for lib in _blas().info()), default=1))
 
@@ -52,24 +52,42 @@ def _workers() -> int:
 def single_threaded_blas() -> Iterator[None]:
     """BLAS threads lose time on small blocks. Safe to nest, and to use from several threads."""
     with _lock:
-        _workers()
-        _limiters.append(_blas().limit(limits=1))
+        worker_count()
+        # Only once, since after a fork any call to OpenBLAS's setting starts its threads anew.
+        _limiters.append(None if _limiters else _blas().limit(limits=1))
     try:
         yield
     finally:
         with _lock:
-            _limiters.pop().restore_original_limits()  # type: ignore[attr-defined]
+            if limiter := _limiters.pop():
+                limiter.restore_original_limits()
+
+
+def is_alone() -> bool:
+    """Whether the other cores are taken already."""
+    return getattr(_local, "is_worker", False)
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Keeps this thread's work on its own core."""
+    with single_threaded_blas():
+        before, _local.is_worker = is_alone(), True
+        try:
+            yield
+        finally:
+            _local.is_worker = before
 
 
 def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`function` over the items on all cores; a call from inside another stays on its core."""
-    if getattr(_local, "is_worker", False):
+    if is_alone():
         return [function(item) for item in items]
     with single_threaded_blas():
-        if len(items) < 2 or _workers() < 2:
+        if len(items) < 2 or worker_count() < 2:
             return [function(item) for item in items]
         pool = ThreadPoolExecutor(
-            _workers(), initializer=lambda: setattr(_local, "is_worker", True)
+            worker_count(), initializer=lambda: setattr(_local, "is_worker", True)
         )
         try:
             return list(pool.map(function, items))

@@ -11,7 +11,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..common.resources import parallel_map
+from ..common.forking import pure_map
 from ..poses.travel import travel_along
 from .evidence import Evidence
 from .held_out import Misses, Patch, hold_out
@@ -71,7 +71,7 @@ def validate(evidence: Evidence, model: FieldModel) -> Validation:
     enough = _COVERAGE if model.lasting else _ENOUGH_COVERAGE
     for count in (_FIRST_PATCHES, _PATCHES // evidence.channels):
         seeds = spread_seeds(evidence.centres, count, _PATCH_RADIUS * length / 4)
-        parts += parallel_map(misses_around, seeds[len(parts) :])
+        parts += pure_map(misses_around, seeds[len(parts) :])
         both = [_on_mapped_floor(Misses.join(kind)) for kind in zip(*parts, strict=True)]
         coverages = [_coverage(misses, Widening()) for misses in both]
         if all(coverage is not None and coverage >= enough for coverage in coverages):

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ..common.resources import parallel_map
+from ..common.forking import pure_map
 from ..errors import MappingError
 from ..gp.evidence import Evidence
 from ..gp.held_out import Patch, hold_out
@@ -100,7 +100,7 @@ def _better(keyframes: Keyframes, magnitude: Choice, vector: Choice) -> Choice:
             errors.append(hold_out(posterior, model, patch.stretches, with_slopes=False)[0].error)
         return patch, posterior, np.array(errors)
 
-    tests = parallel_map(test_around, spread_seeds(centres, _PATCHES, _PATCH_RADIUS * length / 4))
+    tests = pure_map(test_around, spread_seeds(centres, _PATCHES, _PATCH_RADIUS * length / 4))
     assert isinstance(models[1], VectorModel)
     if cause := axes_check.wrong_axes(keyframes, models[1], [test[:2] for test in tests]):
         return replace(magnitude, reason=cause, is_fault=True)

@@ -16,7 +16,8 @@ from ..localization.estimates import FOUND, LOST, SEARCHING, Estimates
 from ..localization.hypotheses import spreads_of
 from ..localization.run import Run
 from .overlays import path_points
-from .panels import Plan, Sheet
+from .panels import Sheet
+from .plan import Plan
 
 _COLOURS = {SEARCHING: "tab:orange", FOUND: "tab:blue", LOST: "tab:red"}
 _MOST_POINTS = 20_000  # of a curve

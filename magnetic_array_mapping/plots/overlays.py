@@ -9,7 +9,7 @@ from ..arrays import Bools, Floats, Ints
 from ..maps.arrows import arrows_of
 from ..maps.grid import Grid
 from ..survey.keyframes import Trajectory
-from .panels import Plan
+from .plan import Plan
 
 _MAX_PATH_POINTS, _MOST_LOOPS = 60_000, 300
 _ARROW_PIXELS, _MOST_ARROWS = 15, 1500

@@ -1,4 +1,4 @@
-"""What the pictures share: panels placed in inches, plan-view axes, and saving.
+"""What the pictures share: panels placed in inches, and saving.
 
 There is no pyplot, so no display is needed and any thread may draw. There is no automatic
 layout either, which would draw everything twice.
@@ -6,8 +6,7 @@ layout either, which would draw everything twice.
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+import io
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +15,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
 from ..common.atomic import atomic_write
+from .plan import DPI, Plan
 
-DPI = 100
-_MAX_ASPECT = 10.0  # a narrower plan is stretched across, to stay readable
+__all__ = ["DPI", "Plan", "Sheet", "load_fonts"]  # version 0.1 kept the first two here
+
 _LEFT, _RIGHT, _BELOW, _ABOVE, _TITLE = 1.0, 1.1, 0.7, 0.35, 0.35  # inches around a panel
 
 
@@ -48,7 +47,12 @@ class Sheet:
 
     def save(self, file: Path) -> None:
         with atomic_write(file) as stream:
-            FigureCanvasAgg(self.figure).print_png(stream, pil_kwargs={"compress_level": 3})
+            stream.write(self.png())
+
+    def png(self) -> bytes:
+        stream = io.BytesIO()
+        FigureCanvasAgg(self.figure).print_png(stream, pil_kwargs={"compress_level": 3})
+        return stream.getvalue()
 
     def _axes(self, index: int, shift: float, width: float) -> Axes:
         row, column = divmod(index, self._columns)
@@ -58,46 +62,8 @@ class Sheet:
         return self.figure.add_axes(tuple(box))
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A view from above of the rectangle between the corners `low` and `high`."""
-
-    low: Floats
-    high: Floats
-
-    @property
-    def shift(self) -> Floats:
-        """Subtracted from what is drawn, so that UTM coordinates give short tick labels."""
-        step = 10.0 ** math.ceil(math.log10(max(self._span.max(), 100.0)))
-        return np.where(np.abs(self.low) > 10 * step, np.floor(self.low / step) * step, 0.0)
-
-    @property
-    def is_wide(self) -> bool:
-        """Wide panels go under each other, and the rest side by side."""
-        return bool(self._span[0] > 2.2 * self._span[1])
-
-    @property
-    def inches(self) -> tuple[float, float]:
-        shape = np.maximum(self._span, self._span.max() / _MAX_ASPECT)
-        room = (11.0, 4.0) if self.is_wide else (5.0, 9.0 if shape[1] > 2 * shape[0] else 5.5)
-        width, height = shape * np.min(room / shape)
-        return float(width), float(height)
-
-    @property
-    def metres_per_pixel(self) -> Floats:
-        return self._span / self.inches / DPI
-
-    def frame(self, axes: Axes) -> None:
-        """Set the limits and the labels."""
-        stretch = self.metres_per_pixel.max() / self.metres_per_pixel
-        labels = []
-        for name, shift, factor in zip("xy", self.shift, stretch, strict=True):
-            offset = f" {'−' if shift > 0 else '+'} {abs(shift):.0f}" if shift else ""
-            labels.append(f"{name}{offset} (m)" + f"\nstretched {factor:.1f}×" * int(factor > 1.05))
-        x_limits, y_limits = np.transpose([self.low - self.shift, self.high - self.shift])
-        axes.set(xlim=x_limits, ylim=y_limits, xlabel=labels[0], ylabel=labels[1])
-        axes.ticklabel_format(useOffset=False, style="plain")
-
-    @property
-    def _span(self) -> Floats:
-        return self.high - self.low
+def load_fonts() -> None:
+    """The first text that is drawn takes longer than all the rest."""
+    sheet = Sheet(1, 1, (1.0, 1.0), "Title")
+    sheet.panel(0, "Panel")
+    sheet.png()

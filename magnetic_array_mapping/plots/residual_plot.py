@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from ..arrays import Floats
 from ..gp.validation import BAND
 from ..maps.evaluation import Evaluation
-from .panels import Plan, Sheet
+from .panels import Sheet
+from .plan import Plan
 
 _SCORE_LIMIT = 6.0  # standard deviations; the end bins take what lies beyond
 

@@ -55,10 +55,10 @@ def save_map(
     if field_map.is_solved:
         write_reusable(field_map, folder)
     if picture:
-        from ...plots.map_plot import draw_map
+        from ...plots.painter import paint_map
 
         write_answers(field_map, file, stamp)  # the picture needs nearly all of them anyway
-        draw_map(field_map, folder / PICTURE_NAME, grid)
+        paint_map(field_map, folder / PICTURE_NAME, grid)
 
 
 def _write_path(field_map: FieldMap, file: Path) -> None:

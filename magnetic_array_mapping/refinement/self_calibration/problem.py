@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...arrays import Floats
-from ...common.resources import parallel_map
+from ...common.forking import pure_map
 from ...gp.model import FieldModel, Learned
 from ...gp.noise import Observations
 from ...poses.travel import travel_along
@@ -85,7 +85,7 @@ class Problem:
                 observations, readings, travel, passes, learned, self.terms, errors
             )
 
-        equations = parallel_map(equations_of, range(len(patches)))
+        equations = pure_map(equations_of, range(len(patches)))
         return Selection(self.terms, equations, np.array([p.place for p in patches]), unknowns)
 
     def _periods_for(self, observed: Observations) -> int:

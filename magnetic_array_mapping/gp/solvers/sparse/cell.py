@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .skeleton import Skeleton
 
 SIDE = 2.0  # length scales: a cell then needs about 8 functions along an axis
 Key = tuple[int, int, int]
+Digest = Literal["summary", "skeleton"]
 
 _CHUNK_READINGS = 2048  # keeps a chunk's features in the processor's cache
 # What the data may hold on a function that a basis leaves out. The mean just outside the data then
@@ -125,6 +127,13 @@ class Cell:
 
     def points(self) -> Floats:
         return self.space.scaled(self._source.points[self._rows].reshape(-1, 3))
+
+    def lacks(self, digest: Digest) -> bool:
+        return getattr(self, f"_{digest}") is None
+
+    def take(self, digest: Digest, made: Summary | Skeleton) -> None:
+        """One that was made in another process."""
+        setattr(self, f"_{digest}", made)
 
     def summary(self) -> Summary:
         if self._summary is None:

@@ -13,7 +13,7 @@ from ...models.squared_exponential import correlation
 from ..exact import check_memory
 from ..linalg import cholesky, solve_lower
 from .basis import BoxBasis
-from .cell import SIDE, Cell
+from .cell import SIDE, Cell, Digest
 
 _QUERY_TOLERANCE = 1e-11  # of the prior variance, far below any posterior's
 _CROWDED = 300  # query points in one group, past which a basis has fewer functions than points
@@ -23,7 +23,7 @@ _SOLVED_POINTS = 512  # triangular solves want wide blocks
 
 
 class DataWindow:
-    prepare = staticmethod(Cell.skeleton)
+    digest: Digest = "skeleton"
 
     def __init__(self, cells: Sequence[Cell]) -> None:
         self._cells, self._skeletons = cells, [cell.skeleton() for cell in cells]

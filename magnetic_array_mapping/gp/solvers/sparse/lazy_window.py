@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterable
 
+from ....common.forking import pure_map
 from ....common.resources import parallel_map
 from .plan import Job, Window
 
@@ -49,8 +50,11 @@ class LazyWindow:
 def prepare(windows: Iterable[LazyWindow]) -> None:
     """Summarise the cells of the unsolved windows once, though halos share them."""
     jobs = [window.job for window in windows if window.solved is None]
-    tasks = {(job.kind, cell): None for job in jobs for cell in job.cells}
-    parallel_map(lambda task: task[0].prepare(task[1]), list(tasks))
+    wanted = dict.fromkeys((cell, job.kind.digest) for job in jobs for cell in job.cells)
+    tasks = [(cell, digest) for cell, digest in wanted if cell.lacks(digest)]
+    made = pure_map(lambda task: getattr(*task)(), tasks)
+    for (cell, digest), own in zip(tasks, made, strict=True):
+        cell.take(digest, own)
 
 
 def solve_all(windows: Iterable[LazyWindow]) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....arrays import Floats, Ints
+from ....common.forking import pure_map
 from ....common.resources import parallel_map
 from ...evidence import Evidence
 from ...model import FieldModel
@@ -124,14 +125,11 @@ class SparsePosterior:
         shape = (self._frame_count, max(cell.sensors for cell in cells))
         mean, gradient = np.zeros(shape), np.zeros((*shape, 3))
 
-        def fill(task: tuple[Cell, LazyWindow]) -> None:
-            cell, window = task
-            own_mean, own_gradient = window.get().slopes_in(cell)
+        answers = pure_map(lambda k: owners[k].get().slopes_in(cells[k]), range(len(cells)))
+        for cell, (own_mean, own_gradient) in zip(cells, answers, strict=True):
             frames, sensors = cell.frames, cell.sensors
             mean[frames, :sensors] = own_mean.reshape(-1, sensors)
             gradient[frames, :sensors] = own_gradient.reshape(-1, sensors, 3)
-
-        parallel_map(fill, list(zip(cells, owners, strict=True)))
         return self._in_units(mean, gradient)
 
     def _in_units(self, mean: Floats, gradient: Floats) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from ...evidence import Columns, groups
 from ...models.squared_exponential import bell
 from .band import BandFactor
 from .basis import AxisBasis, BoxBasis, CrossBasis
-from .cell import SIDE, Cell
+from .cell import SIDE, Cell, Digest
 
 _QUERY_TOLERANCE = 1e-12  # of the prior variance, far below any posterior's
 _SLOPE_TOLERANCE = 1e-10  # at the readings, where slopes only shape the noise
@@ -35,7 +35,7 @@ def bump_geometry(tolerance: float) -> tuple[float, float]:
 
 
 class WeightWindow:
-    prepare = staticmethod(Cell.summary)
+    digest: Digest = "summary"
 
     def __init__(self, cells: Sequence[Cell]) -> None:
         self._cells = cells
@@ -100,7 +100,8 @@ class WeightWindow:
                 along = points[np.concatenate(by_strip[strip]), 0]
                 x_basis = AxisBasis(along.min(), along.max(), _QUERY_TOLERANCE)
                 bumps = self._expand_bumps(strip, x_basis)
-                explained = _sandwich(np.eye(len(covariance)) - covariance, bumps.T, width)
+                explained = -_sandwich(covariance, bumps.T, width)
+                explained += np.kron(bumps.T @ bumps, np.eye(width))
                 weights = bumps.T @ self._weights[self._bumps_of[strip]]
                 for rows in by_strip[strip]:
                     mean[rows], variance[rows] = self._predict(

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Floats, Ints
+from ....common.forking import pure_map
 from ....common.resources import parallel_map
 from ...evidence import Evidence, groups
 from .basis import Basis
@@ -170,7 +171,13 @@ def summarise(cells: Sequence[Cell]) -> None:
     """Ahead of the windows, so that no two cores work on one cell or one basis."""
     new = [cell for cell in cells if not cell.is_summarised]
     parallel_map(lambda cell: cell.basis, list({cell.key[2]: cell for cell in new}.values()))
-    parallel_map(Cell.summary, new)
+    # A basis of a cell's own, and the sums of a cell that grows, must stay in this process.
+    plain = [
+        cell for cell in new if cell.key[2] in cell.space.busy_bands and not cell._first_frames
+    ]
+    for cell, summary in zip(plain, pure_map(Cell.summary, plain), strict=True):
+        cell._summary = summary
+    parallel_map(Cell.summary, [cell for cell in new if not cell.is_summarised])
 
 
 def cells_of(
