@@ -3,10 +3,9 @@
 PYTHON ?= python3
 PYTHON_3_10 ?= python3.10
 PYTEST_ARGS ?=
+BENCHMARK_ARGS ?=
 
 PACKAGE := magnetic_array_mapping
-BENCHMARKS := vector solver refinement self_calibration calibration loops localization verdict \
-	survey bag_reading csv_reading live live_loops
 INSTALL := bin/python -m pip install --quiet --disable-pip-version-check
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 METADATA := setup.py package.xml Makefile
@@ -21,7 +20,8 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint format test-jazzy test-humble-versions test-colcon benchmark studies clean
+.PHONY: demo test lint format test-jazzy test-humble-versions test-colcon benchmark \
+	benchmark-largest studies clean
 
 demo: .venv/.installed
 	.venv/bin/magmap demo
@@ -53,7 +53,10 @@ test-colcon: .venv-colcon/.installed
 	scripts/test_colcon.sh .venv-colcon $(PYTEST_ARGS)
 
 benchmark: .venv-benchmark/.installed
-	set -e; for name in $(BENCHMARKS); do .venv-benchmark/bin/python -m benchmarks.$$name; done
+	.venv-benchmark/bin/python -m benchmarks $(BENCHMARK_ARGS)
+
+benchmark-largest: .venv/.installed
+	.venv/bin/python -m benchmarks.solver --only parts $(BENCHMARK_ARGS)
 
 studies: .venv/.installed
 	.venv/bin/python -m benchmarks.paper_studies

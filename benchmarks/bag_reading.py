@@ -7,6 +7,7 @@ and /tf at 100 Hz, from a board that sweeps a floor at 0.5 m/s.
 from __future__ import annotations
 
 import argparse
+import os
 import struct
 import tempfile
 import time
@@ -104,19 +105,21 @@ def command_time(bag: Path, model: str) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks.bag_reading", description=__doc__)
-    parser.add_argument("--seconds", type=int, default=120, help="the length of the recording")
+    parser.add_argument("--seconds", type=int, nargs="+", default=[120, 600], help="of recording")
     parser.add_argument("--only", nargs="+", choices=KINDS, default=KINDS)
     arguments = parser.parse_args()
     silence_warnings()
-    frames, rows = survey(arguments.seconds), []
-    for kind in arguments.only:
-        with tempfile.TemporaryDirectory() as folder:
-            bag = write(Path(folder) / "bag", frames, kind)
-            times = reading_time(bag), command_time(bag, "magnitude"), command_time(bag, "auto")
-        rows.append([kind, *(f"{t:.1f} s, {arguments.seconds / t:.0f} times" for t in times)])
-    print_table(
-        ["Storage", "Reading alone", "Whole build, magnitude model", "Whole build, default"], rows
-    )
+    rows = []
+    for seconds in arguments.seconds:
+        frames = survey(seconds)
+        for kind in arguments.only:
+            with tempfile.TemporaryDirectory() as folder:
+                bag = write(Path(folder) / "bag", frames, kind)
+                os.sync()  # or the disk would still be busy with it
+                times = reading_time(bag), command_time(bag, "magnitude"), command_time(bag, "auto")
+            rows.append([seconds, kind, *(f"{t:.1f} s, {seconds / t:.0f} times" for t in times)])
+    builds = ["Whole build, magnitude model", "Whole build, default"]
+    print_table(["Recording (s)", "Storage", "Reading alone", *builds], rows)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 from magnetic_array_mapping import Frames, Localizer, build_map
 from magnetic_array_mapping.localization.accuracy import FAR_OFF, accuracy_of
 from magnetic_array_mapping.localization.atlas import Atlas
+from magnetic_array_mapping.poses.travel import travel_along
 from magnetic_array_mapping.simulation.driving import carried_off, with_odometry, with_steel
 
 from ..common import print_table
@@ -22,7 +23,6 @@ from .trials import (
     seeds_of,
     stretch,
     summary,
-    travel_of,
     trial,
 )
 
@@ -40,7 +40,9 @@ class Site:
     def drawn(self, rng: np.random.Generator, length: float | None = None) -> Frames:
         if (length := length or self.length) is None:
             return self.run
-        return stretch(self.run, rng.uniform(0, travel_of(self.run.positions)[-1] - length), length)
+        return stretch(
+            self.run, rng.uniform(0, travel_along(self.run.positions)[-1] - length), length
+        )
 
 
 def floor(arguments: argparse.Namespace, model: str = "auto") -> Site:
@@ -110,7 +112,7 @@ def changed(arguments: argparse.Namespace) -> None:
         results, largest, reported = [], 0.0, 0
         for rng in seeds_of(arguments):
             true = site.drawn(rng)
-            travel = travel_of(true.positions)
+            travel = travel_along(true.positions)
             start = rng.uniform(0.2, 0.65)
             first, last = np.searchsorted(travel / travel[-1], [start, start + 0.2])
             localizer = Localizer(site.atlas)

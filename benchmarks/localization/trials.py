@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.io.inputs import read_inputs
 from magnetic_array_mapping.localization.accuracy import Accuracy, accuracy_of
 from magnetic_array_mapping.localization.atlas import Atlas
+from magnetic_array_mapping.poses.travel import travel_along
 from magnetic_array_mapping.simulation.driving import with_odometry
 
 HEADER = [
@@ -48,7 +48,7 @@ def recording(file: object) -> Frames:
         np.concatenate([getattr(batch, name) for batch in batches])
         for name in ("positions", "readings")
     )
-    times, quaternions = travel_of(positions), np.tile([0.0, 0.0, 0.0, 1.0], (len(positions), 1))
+    times, quaternions = travel_along(positions), np.tile([0.0, 0.0, 0.0, 1.0], (len(positions), 1))
     if batches[0].times is not None:  # else at a walk of 1 m/s
         times = np.concatenate([batch.times for batch in batches])
     if batches[0].quaternions is not None:
@@ -56,18 +56,9 @@ def recording(file: object) -> Frames:
     return Frames(positions, readings, batches[0].offsets, quaternions, times)
 
 
-def travel_of(positions: np.ndarray) -> np.ndarray:
-    return np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1))]
-
-
-def rows_of(frames: Frames, rows: object) -> Frames:
-    names = ("positions", "readings", "quaternions", "times")
-    return replace(frames, **{name: getattr(frames, name)[rows] for name in names})
-
-
 def stretch(frames: Frames, start: float, length: float) -> Frames:
-    return rows_of(
-        frames, slice(*np.searchsorted(travel_of(frames.positions), [start, start + length]))
+    return frames.part(
+        slice(*np.searchsorted(travel_along(frames.positions), [start, start + length]))
     )
 
 

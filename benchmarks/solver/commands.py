@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -52,6 +53,7 @@ def _print_builds(cases: list[tuple[int, bool]], models: list[str], dense: float
                     f"{np.sqrt(np.mean((answers[:, 3] - truth) ** 2)):.3f}",
                     f"{_query(folder, points[:1]).seconds:.2f}",
                 ])  # fmt: skip
+                print(*rows[-1], sep="; ", file=sys.stderr)
     header = ["Readings", "Side (m)", "Model", "Time (s)", "Over dense", "MB", "MB saved"]
     print_table([*header, "RMSE (µT)", "One query (s)"], rows)
 

@@ -20,7 +20,6 @@ from magnetic_array_mapping.survey.readings import magnitudes, sensor_positions
 from ..common import has_recordings, print_table
 from .contenders import CONTENDERS
 from .processes import run_module
-from .surveys import along, scored_points, square
 
 _MOST_EXACT_READINGS = 16_000
 _PATIENCE = 150  # seconds
@@ -35,8 +34,6 @@ def run(arguments: argparse.Namespace) -> None:
         points = np.concatenate([sensor_positions(frames)[:, 0] for frames in test])
         values = np.concatenate([magnitudes(frames)[:, 0] for frames in test])
         _compare("The real building", training, points[::10], values[::10])
-    side, path = square(300_000)
-    _compare("Simulated, 300,000 readings", list(along(path)), *scored_points(side))
 
 
 def _compare(title: str, batches: list[Frames], points: np.ndarray, truth: np.ndarray) -> None:

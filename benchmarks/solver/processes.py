@@ -16,6 +16,7 @@ from pathlib import Path
 from ..common import ROOT
 
 _GLANCE = 0.02  # seconds between two looks at the memory
+_GLANCES_A_COPY = 15  # a look at a fork walks all its pages, which would slow it
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,26 @@ def run_module(
 
 
 def _watch(process: subprocess.Popen[str], kilobytes: list[int]) -> None:
-    status = Path(f"/proc/{process.pid}/status")
+    status, copies = Path(f"/proc/{process.pid}/status"), 0
     with suppress(OSError, IndexError):
         while process.returncode is None:
-            kilobytes.append(int(status.read_text().split("RssAnon:")[1].split()[0]))
+            if len(kilobytes) % _GLANCES_A_COPY == 0:
+                copies = _in_copies(process.pid)
+            kilobytes.append(_entry(status, "RssAnon:") + copies)
             time.sleep(_GLANCE)
+
+
+def _in_copies(pid: int) -> int:
+    """Kilobytes that the process's forks do not share with it."""
+    total = 0
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        with suppress(OSError, IndexError):
+            total += _entry(Path(f"/proc/{child}/smaps_rollup"), "Private_Dirty:")
+    return total
+
+
+def _entry(file: Path, name: str) -> int:
+    return int(file.read_text().split(name)[1].split()[0])
 
 
 def magmap_build(
