@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -23,7 +24,8 @@ def using_all_cores(settings: Settings) -> Iterator[None]:
         set_option(_MMAP_THRESHOLD, _LARGEST_REUSED)
         set_option(_TRIM_THRESHOLD, _KEPT_BYTES)
     with ExitStack() as stack:
-        stack.enter_context(forks_allowed())
+        if threading.active_count() == 1:  # or a program with threads has called `main`
+            stack.enter_context(forks_allowed())
         if settings.solver != "exact":  # idle BLAS threads spin, on the cores that ours need
             stack.enter_context(single_threaded_blas())
         stack.enter_context(painter_waiting())

@@ -9,7 +9,6 @@ from __future__ import annotations
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 import warnings
@@ -30,7 +29,7 @@ _is_allowed = False
 @contextmanager
 def forks_allowed() -> Iterator[None]:
     global _is_allowed
-    before, _is_allowed = _is_allowed, sys.platform == "linux"
+    before, _is_allowed = _is_allowed, hasattr(os, "memfd_create")  # on Linux
     try:
         yield
     finally:

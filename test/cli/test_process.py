@@ -4,18 +4,21 @@ import json
 import os
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 
-from magnetic_array_mapping import load_map
+from magnetic_array_mapping import Settings, load_map
+from magnetic_array_mapping.cli.process import using_all_cores
+from magnetic_array_mapping.common import forking
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.board import board_offsets, record
 from magnetic_array_mapping.simulation.fields import DipoleField
 
 from ..survey_files import write_survey
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+pytestmark = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="only Linux forks")
 PROGRAM = """
 import json, os, sys
 from magnetic_array_mapping.cli.main import main
@@ -65,3 +68,14 @@ def test_the_map_and_its_picture_are_the_same(tmp_path, model):
 def test_the_picture_is_drawn_even_if_the_painter_dies(tmp_path):
     assert build(tmp_path, "map", "magnitude", cores=2, painter_dies=True)[1]
     assert (tmp_path / "map" / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_caller_with_threads_of_its_own_is_never_forked(monkeypatch):
+    monkeypatch.setattr(forking, "worker_count", lambda: 2)
+    timer = threading.Timer(60, print)
+    timer.start()
+    try:
+        with using_all_cores(Settings()):
+            assert not forking.may_fork()
+    finally:
+        timer.cancel()

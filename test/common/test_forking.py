@@ -1,6 +1,5 @@
 import os
 import signal
-import sys
 import threading
 import time
 
@@ -10,7 +9,7 @@ from magnetic_array_mapping.common import forking
 from magnetic_array_mapping.common.forking import forked, forks_allowed, pure_map
 from magnetic_array_mapping.errors import MappingError
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+pytestmark = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="only Linux forks")
 OWN = os.getpid()
 
 
