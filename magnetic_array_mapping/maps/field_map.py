@@ -145,7 +145,7 @@ class FieldMap:
     @cached_property
     def measured_path(self) -> Trajectory:
         """The poses of the keyframes in use, as they came."""
-        return self._in_use.trajectory()
+        return self.keyframes.in_use(self.used).trajectory()
 
     @property
     def path(self) -> Trajectory:
@@ -170,11 +170,11 @@ class FieldMap:
 
     def sensor_positions(self, most: int | None = None) -> Floats:
         """(n, 3) of the readings in use, or of about `most` from all along the path."""
-        keyframes, errors = self._in_use, self.steady_errors
-        rows = slice(None, None, 1 + keyframes.present.size // most if most else 1)
-        path, offsets = errors.where_read(self.path)[rows], errors.offsets(keyframes.offsets[rows])
-        points = path.positions[:, None] + turned(offsets, path.quaternions)
-        return points[keyframes.present[rows]]
+        in_use, errors = np.flatnonzero(self.used.any(axis=1)), self.steady_errors
+        thinned = slice(None, None, 1 + len(in_use) * self.used.shape[1] // most if most else 1)
+        path, rows = errors.where_read(self.path, thinned), in_use[thinned]
+        offsets = errors.offsets(self.keyframes.offsets[rows])
+        return (path.positions[:, None] + turned(offsets, path.quaternions))[self.used[rows]]
 
     @property
     def bounds(self) -> Floats:
@@ -239,10 +239,6 @@ class FieldMap:
     @classmethod
     def from_state(cls, header: dict[str, Any], arrays: dict[str, Any]) -> FieldMap:
         return import_module(_STORE, __package__).unpack(header, arrays)
-
-    @property
-    def _in_use(self) -> Keyframes:
-        return self.keyframes.in_use(self.used)
 
     @cached_property
     def _boxes(self) -> Floats:

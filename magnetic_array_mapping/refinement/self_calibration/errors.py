@@ -80,12 +80,12 @@ class SteadyErrors:
         by_sensor = (given - biases).transpose(1, 0, 2) @ matrices.transpose(0, 2, 1)
         return np.asarray(by_sensor.transpose(1, 0, 2))
 
-    def where_read(self, path: Trajectory) -> Trajectory:
-        """The path with each pose replaced by the one at which its readings were really taken."""
+    def where_read(self, path: Trajectory, rows: slice = slice(None)) -> Trajectory:
+        """Those rows of the path, each at the pose at which its readings were really taken."""
         if not self.lag.any():
-            return path
-        positions, turns = timeline_of(path).at(np.arange(len(path)), -self.lag.item())
-        return replace(path, positions=positions, quaternions=turns.as_quat())
+            return path[rows]
+        positions, turns = timeline_of(path).at(np.arange(len(path))[rows], -self.lag.item())
+        return replace(path[rows], positions=positions, quaternions=turns.as_quat())
 
     def corrected(self, keyframes: Keyframes) -> Keyframes:
         """All of a survey's keyframes, whose recordings are those that the levels are for."""
