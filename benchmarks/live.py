@@ -119,8 +119,7 @@ def route(seconds: float) -> tuple[paths.Path, float, float]:
     lanes = max(2, round((half / LANE) ** 0.5))
     height = LANE * (lanes - 1)
     width = (half - height) / lanes
-    ends = [(0.0, width), (width, 0.0)]
-    sweep = np.array([(x, LANE * lane) for lane in range(lanes) for x in ends[lane % 2]])
+    sweep = paths.zigzag(width, LANE * np.arange(lanes))
     inward = -np.sign(sweep[-1] - (width / 2, height / 2)) * half / CIRCUITS / 4
     circuit = sweep[-1] + inward * np.array([[0, 1], [1, 1], [1, 0], [0, 0]])
     corners = np.vstack([sweep, *[circuit] * CIRCUITS])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +65,17 @@ def values_at(data: bytes, offsets: Ints, dtype: Any) -> Any:
     count = max(len(data) - dtype.itemsize + 1, 0)
     everywhere = np.ndarray((count,), f"V{dtype.itemsize}", data, strides=(1,))
     return everywhere[offsets].view(dtype)
+
+
+def if_filled_by(
+    data: bytes, records: Ints, head_size: int, read: Callable[[bytes, Ints], Block]
+) -> Block | None:
+    """The messages at the offsets that an index gives. None unless they make up all of `data`."""
+    records = np.sort(records)
+    if not len(records) or records[0] != 0 or records[-1] > len(data) - head_size:
+        return None
+    block = read(data, records)
+    return block if np.array_equal(block.stops, np.r_[records[1:], len(data)]) else None
 
 
 def joined(blocks: Sequence[Block]) -> Block:

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 
 from ...arrays import Ints
-from .blocks import Block, values_at
+from .blocks import Block, if_filled_by, values_at
 from .storage import MAX_LOG_TIME
 
 MESSAGE = 5
@@ -38,9 +38,6 @@ def indexed_messages(data: bytes, indexes: bytes) -> Block | None:
         entries.append(indexes[offset + _ENTRIES : end])
         offset = end
     pairs = b"".join(entries)
-    records = np.sort(np.frombuffer(pairs, "<i8", len(pairs) // 8)[1::2])
-    if not len(records) or records[0] != 0 or records[-1] > len(data) - _DATA:
-        return None
-    block = messages_at(data, records)
-    is_whole = np.array_equal(block.stops, np.r_[records[1:], len(data)])
-    return block if is_whole and (values_at(data, records, "u1") == MESSAGE).all() else None
+    records = np.frombuffer(pairs, "<i8", len(pairs) // 8)[1::2]
+    block = if_filled_by(data, records, _DATA, messages_at)
+    return block if block and (values_at(data, records, "u1") == MESSAGE).all() else None

@@ -18,7 +18,7 @@ from ...arrays import Ints
 from ...common.progress import Progress
 from ...errors import MappingError
 from ...poses.batch import SECOND
-from .blocks import Block, values_at
+from .blocks import Block, if_filled_by, values_at
 from .storage import MAX_CHUNK_BYTES, ChunkedStorage, Topic
 
 MAGIC = b"#ROSBAG V2.0\n"
@@ -173,11 +173,7 @@ def _indexed_messages(data: bytes, indexes: bytes) -> Block | None:
         entries = np.frombuffer(b"".join(body for _, body in _records(indexes)), _ENTRY)
     except _DAMAGE:
         return None
-    records = np.sort(entries["offset"]).astype(np.int64)
-    if not len(records) or records[0] != 0 or records[-1] > len(data) - _MESSAGE_HEADER - 8:
-        return None
-    block = _messages(data, records)
-    return block if np.array_equal(block.stops, np.r_[records[1:], len(data)]) else None
+    return if_filled_by(data, entries["offset"].astype(np.int64), _MESSAGE_HEADER + 8, _messages)
 
 
 def _records(data: bytes) -> Iterator[tuple[Fields, bytes]]:

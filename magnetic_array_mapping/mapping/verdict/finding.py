@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common.words import listed
 from ...survey.keyframes import Trajectory
 
 _UNIX_TIME = 1e8  # seconds; later stamps are dates, which nobody can read
@@ -38,11 +39,6 @@ def spans_in_words(path: Trajectory, spans: Sequence[tuple[int, int]]) -> str:
         words.append(f"{len(spans) - _LISTED} more times")
     counted = ", counted from the first keyframe" * bool(path.times.max() > _UNIX_TIME)
     return f"from {listed(words)}{counted}"
-
-
-def listed(words: Sequence[object]) -> str:
-    *first, last = map(str, words)
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def stamps_of(path: Trajectory, spans: Sequence[tuple[int, int]]) -> list[dict[str, Any]]:

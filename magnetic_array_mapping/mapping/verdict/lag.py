@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
+from ...common.words import listed
 from .crossings import Crossings
-from .finding import Finding, listed
+from .finding import Finding
 from .tracks import Tracks
 
 _LAGS = np.linspace(-3.0, 3.0, 301)  # seconds

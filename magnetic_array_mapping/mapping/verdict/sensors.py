@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Bools
+from ...common.words import listed
 from ...survey.keyframes import Keyframes
-from .finding import Finding, listed, spans_in_words, stamps_of
+from .finding import Finding, spans_in_words, stamps_of
 
 _BLOCK, _MOST_BLOCKS = 20, 500  # keyframes in a block, at least: about a metre
 _LEAST_BLOCKS, _LEAST_SHARE = 2, 0.05  # of a death; a shorter one is a dropout

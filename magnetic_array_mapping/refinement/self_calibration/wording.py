@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...arrays import Floats
+from ...common import words
 from .result import SelfCalibration
 
 _NAMES = {
@@ -25,8 +26,7 @@ _MOST_RECORDINGS = 6  # that get a line each; report.json has all
 
 def listed(names: Iterable[str], conjunction: str = "and") -> str:
     """Terms by their names in SteadyErrors, as words."""
-    *others, last = (_NAMES[name] for name in names)
-    return f"{', '.join(others)} {conjunction} {last}" if others else last
+    return words.listed((_NAMES[name] for name in names), conjunction)
 
 
 def describe(calibration: SelfCalibration) -> list[str]:

@@ -26,15 +26,13 @@ class Polynomials:
 
     def features(self, points: Floats) -> Floats:
         """(n, channels, functions)"""
-        x, y, z = (table.astype(np.float32) for table in self._tables(points))
-        products = x[self.orders[0]] * y[self.orders[1]] * z[self.orders[2]]
+        products = self._products(points, np.float32)
         flat = self.coefficients.reshape(len(products), -1)
         return np.asarray(products.T @ flat).reshape(len(points), -1, len(self))
 
     def values(self, weights: Floats, points: Floats) -> Floats:
         """(n, channels) of the weighted functions."""
-        x, y, z = self._tables(points)
-        return (x[self.orders[0]] * y[self.orders[1]] * z[self.orders[2]]).T @ self._series(weights)
+        return self._products(points, np.float64).T @ self._series(weights)
 
     def slopes(self, weights: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Those values, and their (n, channels, 3) gradient."""
@@ -53,6 +51,11 @@ class Polynomials:
         columns = columns.reshape(len(points), 4, counts[2], -1)
         result = np.einsum("nkzc,nkz->nck", columns, np.stack([z, z, z, dz], axis=1))
         return result[..., 0], result[..., 1:]
+
+    def _products(self, points: Floats, dtype: type[np.floating]) -> Floats:
+        """(terms, n)"""
+        x, y, z = (table.astype(dtype, copy=False) for table in self._tables(points))
+        return np.asarray(x[self.orders[0]] * y[self.orders[1]] * z[self.orders[2]])
 
     def _series(self, weights: Floats) -> Floats:
         """(terms, channels)"""
