@@ -16,7 +16,8 @@ from .common import ROOT
 # These measure errors or processor time, so each core can run one. The longest come first.
 SIDE_BY_SIDE = [
     "refinement",
-    "loops",
+    "loops --only lanes floor recordings foot building joining board",
+    "loops --only sites harm",
     "localization --only plain elsewhere carried changed biased offline board",
     "paper_studies",
     "verdict",
@@ -29,6 +30,7 @@ SIDE_BY_SIDE = [
 # These go by the clock, and need the machine to themselves.
 ALONE = [
     "solver --only scaling building update bag comparison",
+    "loops --only cost growth",
     "bag_reading",
     "csv_reading",
     "live",

@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,7 @@ class Observer:
     """What the node publishes, with the times at which it came, and the node's memory."""
 
     def __init__(self, node: Any, process: subprocess.Popen[bytes]) -> None:
-        self._process = process
+        self.node, self._process = node, process
         self._subscriptions = [
             (node.create_subscription(OccupancyGrid, "magnetic_map", print, LATCHED), self._map),
             (node.create_subscription(DiagnosticArray, "diagnostics", print, 10), self._status),
@@ -128,17 +128,14 @@ def route(seconds: float) -> tuple[paths.Path, float, float]:
 
 @contextmanager
 def running(
-    side: float,
-    folder: Path,
-    assignments: list[str],
-    kind: Callable[..., SimulatedBoard] = SimulatedBoard,
+    side: float, folder: Path, assignments: list[str]
 ) -> Iterator[tuple[SimulatedBoard, Observer]]:
     """The node, ready for a board on a floor of this side."""
     rng = np.random.default_rng(0)
     field = DipoleField.under_floor(rng, (-1.0, -1.0), (side + 1, side + 1))
     namespace = f"/{folder.name}"  # so that nothing of an earlier run is heard
     node = rclpy.create_node("benchmark", namespace=namespace)
-    board = kind(node, field, rng, use_tf=False)
+    board = SimulatedBoard(node, field, rng, use_tf=False)
     command = [sys.executable, "-m", "magnetic_array_mapping.ros.mapper.main", "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "-r", "/diagnostics:=diagnostics"]
     for assignment in ["pose.topic=odom", f"storage.directory={folder}", *assignments]:

@@ -18,10 +18,10 @@ import numpy as np
 
 from magnetic_array_mapping.api import build_map, evaluate_map
 from magnetic_array_mapping.arrays import Floats
+from magnetic_array_mapping.estimation.calibration.wording import describe, listed
 from magnetic_array_mapping.mapping.mapper import Mapper
 from magnetic_array_mapping.maps.field_map import FieldMap
 from magnetic_array_mapping.poses.frames import Frames
-from magnetic_array_mapping.refinement.self_calibration.wording import describe, listed
 from magnetic_array_mapping.settings import Settings
 from magnetic_array_mapping.simulation import board, miscalibration, paths, tumble
 from magnetic_array_mapping.simulation.fields import DipoleField

@@ -1,4 +1,4 @@
-"""Keeps the imports of version 0.1 working: its module paths, and the names that left a module."""
+"""Keeps earlier releases' imports working: their module paths, and names that left a module."""
 
 from __future__ import annotations
 
@@ -17,15 +17,9 @@ NEW_PATHS = {
     "gp.exact": "gp.solvers.exact",
     "gp.kernel": "gp.models.squared_exponential",
     "gp.linalg": "gp.solvers.linalg",
-    "gp.refinement": "refinement",
-    "gp.refinement.cliques": "refinement.cliques",
-    "gp.refinement.drift": "refinement.drift",
-    "gp.refinement.estimate": "refinement.estimate",
-    "gp.refinement.gauss_newton": "refinement.gauss_newton",
+    "gp.refinement": "released.refinement",
     "gp.refinement.guard": "released.refining",
     "gp.refinement.length_check": "released.refining",
-    "gp.refinement.shared_errors": "refinement.shared_errors",
-    "gp.refinement.spread": "refinement.spread",
     "gp.resources": "common.resources",
     "gp.sparse": "gp.solvers.sparse",
     "gp.sparse.band": "gp.solvers.sparse.band",
@@ -61,6 +55,7 @@ NEW_PATHS = {
     "io.residual_plot": "plots.residual_plot",
     "map_state": "io.store.map_state",
     "mapper": "mapping.mapper",
+    "refinement": "released.refinement",
     "refining": "released.refining",
     "ros.arguments": "ros.shared.arguments",
     "ros.backlog": "ros.mapper.backlog",
@@ -104,6 +99,15 @@ NEW_PATHS = {
     "survey.track": "poses.track",
     "survey.transforms": "poses.transforms",
     "survey.wait_queue": "poses.wait_queue",
+}
+NEW_PATHS |= {
+    f"{package}.{module}": f"{home}.{module}"
+    for package in ("gp.refinement", "refinement")
+    for home, *modules in (
+        ("released.refinement", "cliques", "drift", "estimate", "gauss_newton", "shared_errors"),
+        ("estimation", "spread"),
+    )
+    for module in modules
 }
 # Today's module, then where its former names are now, and the names.
 FORMER_NAMES = {

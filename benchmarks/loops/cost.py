@@ -1,4 +1,4 @@
-"""What loop closure costs, in CPU time, as ratios within one run."""
+"""What whole `magmap build` commands cost on odometry, as ratios within one run."""
 
 from __future__ import annotations
 
@@ -9,76 +9,70 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-import magnetic_array_mapping as magmap
-from magnetic_array_mapping.common.tally import Tally
-from magnetic_array_mapping.mapping import loop_step
 from magnetic_array_mapping.simulation import sites
-from magnetic_array_mapping.simulation.odometry import Odometry
 
 from ..common import ROOT, has_recordings, print_table
+from .lanes import CASES
 from .real import IS_ALIGNED
-from .runs import FIRST_SEED, loops_alone, mapper_of
-
-_ROOM = 8.0  # metres
-_ODOMETRY = Odometry(0.02, 0.003, gyro_bias=0.0005)
+from .runs import FIRST_SEED
 
 
 def against_released(arguments: argparse.Namespace) -> None:
-    """Whole `magmap build` commands with pose.errors set to drift."""
     if arguments.released is None:
-        print("Skipped: give --released, a checkout of version 0.1.\n")
+        print("Skipped: give --released, a checkout of release 783dfb1.\n")
         return
     if not has_recordings(arguments.data):
         return
+    board = arguments.data.resolve().parent / "cases" / "robot" / "lanes_board"
+    inputs = {"lanes_board": [board / "survey.csv", "--config", board / "array.yaml"]}
+    inputs |= {n: [arguments.data.resolve() / f"drift/{n}_odometry0.csv"] for n in IS_ALIGNED}
     rows = []
-    for name in IS_ALIGNED:
-        file = arguments.data / "drift" / f"{name}_odometry0.csv"
-        then, now = (_build_seconds(root, file) for root in (arguments.released, ROOT))
-        rows.append([name, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}"])
-    print_table(["Recording", "Version 0.1 (s)", "Now (s)", "Ratio"], rows)
+    for name, words in inputs.items():
+        then, now = (_build_seconds(root, words) for root in (arguments.released, ROOT))
+        rows.append([name, *(f"{v:.2f}" for v in (then[0], now[0], *np.divide(now, then)))])
+    print_table(["Recording", "Released (s)", "Now (s)", "Ratio", "Of CPU time"], rows)
 
 
 def growth(_: argparse.Namespace) -> None:
-    """One sensor goes twice round each room of a row."""
+    """The board's lanes, and ten times as much of them on a larger floor."""
     rows = []
-    for rooms in (2, 20):
-        rng = np.random.default_rng(FIRST_SEED)
-        laps = [
-            sites.ring(_ROOM, _ROOM, 2) + np.array([1.5 * _ROOM * n, 0.0]) for n in range(rooms)
-        ]
-        site = sites.over_steel(np.vstack(laps), rng)
-        mapper = mapper_of([site.drive(_ODOMETRY, rng)])
-        keyframes = mapper.snapshot().keyframes
-        clean = mapper_of([site.drive(Odometry(), rng)]).snapshot().keyframes
-        marks = [time.process_time()]
-        loop_step.close(clean, magmap.Settings(), Tally())
-        marks.append(time.process_time())
-        loops_alone(keyframes)
-        marks.append(time.process_time())
-        mapper.finish()
-        rows.append([len(keyframes), *np.diff([*marks, time.process_time()])])
+    for length, count in ((8.0, 17), (26.0, 55)):
+        case = replace(CASES["board"], corners=sites.lanes(length, count, 0.5))
+        frames = case.drive(FIRST_SEED)[1]
+        names = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
+        names += [f"b{axis}{sensor}" for sensor in range(len(case.offsets)) for axis in "xyz"]
+        columns = (
+            frames.times,
+            frames.positions,
+            frames.quaternions,
+            *frames.readings.swapaxes(0, 1),
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "survey.csv"
+            np.savetxt(
+                file, np.column_stack(columns), "%.5f", ",", header=",".join(names), comments=""
+            )
+            offsets = f"array.offsets={case.offsets.ravel().tolist()}"
+            rows.append([len(frames), *_build_seconds(ROOT, [file, "--set", offsets])])
     rows.append(np.divide(rows[1], rows[0]).tolist())
-    header = ["", "Keyframes", "Check of clean poses (s)", "Loop closure (s)", "Whole solve (s)"]
-    names = "short", "long", "ratio"
+    named = zip(("short", "long", "ratio"), rows, strict=True)
     print_table(
-        header,
-        [
-            [n, *(f"{v:.5g}" if v > 99 else f"{v:.2f}" for v in row)]
-            for n, row in zip(names, rows, strict=True)
-        ],
+        ["", "Frames", "Time (s)", "CPU time (s)"], [[n, *np.round(row, 1)] for n, row in named]
     )
 
 
-def _build_seconds(root: Path, file: Path) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+def _build_seconds(root: Path, words: list[Path | str]) -> tuple[float, float]:
+    """By the clock, and of the processors."""
+    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "magnetic_array_mapping", "build", str(file.resolve())]
+        command = [sys.executable, "-m", "magnetic_array_mapping", "build", *map(str, words)]
         command += ["-o", "map", "--set", "pose.errors=drift"]
         environment = os.environ | {"PYTHONPATH": str(root.resolve())}
         subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return time.monotonic() - start, sum(after[:2]) - sum(before[:2])

@@ -13,7 +13,7 @@ from magnetic_array_mapping.simulation import sites
 from magnetic_array_mapping.simulation.odometry import Odometry
 
 from ..common import print_table
-from .runs import FIRST_SEED, drive, loops_alone, mapper_of, path_error
+from .runs import FIRST_SEED, drive, mapper_of, path_alone, path_error
 
 TOLERANCE = 1.05
 _ODOMETRIES = {
@@ -59,9 +59,7 @@ def harm(arguments: argparse.Namespace) -> None:
     rows = []
     for kind, seeds in (("vector", 3), ("magnitude", 3), ("board", 1)):
         for name, odometry in _ODOMETRIES.items():
-            before, after = np.transpose(
-                list(_errors(kind, odometry, arguments.seeds or seeds, arguments.refined))
-            )
+            before, after = np.transpose(list(_errors(kind, odometry, arguments.seeds or seeds)))
             ratios = after / before
             figures = np.median(before), ratios.mean(), ratios.max()
             worse = f"{(ratios > TOLERANCE).sum()} of {len(ratios)}"
@@ -70,13 +68,12 @@ def harm(arguments: argparse.Namespace) -> None:
     print_table(header, rows)
 
 
-def _errors(kind: str, odometry: Odometry, seeds: int, refines: bool) -> Iterator[list[float]]:
+def _errors(kind: str, odometry: Odometry, seeds: int) -> Iterator[list[float]]:
     for number, make in enumerate(_SITES):
         for seed in range(FIRST_SEED, FIRST_SEED + seeds):
             rng = np.random.default_rng([seed, number])
             site = make(rng)
             frames = drive(site, odometry, rng, kind, (_OWN_FIELD_STD, _OFFSET_STD))
-            mapper = mapper_of([frames])
-            keyframes = mapper.snapshot().keyframes
-            path = mapper.finish().path if refines else loops_alone(keyframes).keyframes
+            keyframes = mapper_of([frames]).snapshot().keyframes
+            path = path_alone(keyframes).estimate.keyframes
             yield [path_error(p, frames.times, site.path.positions) for p in (keyframes, path)]

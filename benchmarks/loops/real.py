@@ -16,11 +16,12 @@ from magnetic_array_mapping.simulation.paths import Path
 from magnetic_array_mapping.simulation.sites import ONE_SENSOR
 
 from ..common import has_recordings, print_table
-from .runs import DRIFT, FIRST_SEED, loops_alone, mapper_of, path_error
+from .runs import DRIFT, FIRST_SEED, WHEELS, mapper_of, path_alone, path_error
 
 # The walks are scored after the best shift and turn, as their authors do.
 IS_ALIGNED = {"ship1": False, "ship3": False, "square": True, "library": True}
 _END_ERROR = 5.0  # metres
+_PAUSE = 2.0  # seconds
 _BUILDING = {
     "velocity bias": Odometry(0.01, velocity_bias=(0.004, 0.003)),
     "gyro bias": Odometry(0.01, 0.001, gyro_bias=0.0003),
@@ -47,13 +48,32 @@ def recordings(arguments: argparse.Namespace) -> None:
             results.append([path_error(p, times, truth.positions, is_aligned) for p in paths])
         errors = np.array(results)
         worst = (errors[:, 1] / errors[:, 0]).max()
-        # How far loop closure moves the reference itself shows how good a reference it is.
+        # How far the estimator moves the reference itself shows how good a reference it is.
         reference = mapper_of([_frames(times, truth, readings)]).snapshot().keyframes
-        moved = path_error(loops_alone(reference).keyframes, times, truth.positions, is_aligned)
+        moved = path_error(
+            path_alone(reference).estimate.keyframes, times, truth.positions, is_aligned
+        )
         figures = [*errors.mean(axis=0), worst, moved]
         rows.append([name, *(f"{figure:.3f}" for figure in figures)])
     header = ["Recording", "Odometry (m)", "Corrected", "Worst ratio", "Reference moved"]
     print_table(header, rows)
+
+
+def floor(arguments: argparse.Namespace) -> None:
+    """Four runs of a wheeled robot, as one drive. Its sensor's lag is not given."""
+    if not has_recordings(arguments.data):
+        return
+    times, truth, readings = _as_one_drive(arguments.data)
+    results = []
+    for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 10)):
+        reported = WHEELS.report(truth, times, np.random.default_rng(seed))
+        field_map = mapper_of([_frames(times, reported, readings)]).finish()
+        paths, found = (field_map.measured_path, field_map.path), field_map.steady_errors
+        before, after = (path_error(path, times, truth.positions) for path in paths)
+        results.append([before, after, after / before, found.lag[0]])
+    cells = [*np.mean(results, axis=0), np.max(results, axis=0)[2]]
+    header = ["Odometry (m)", "Corrected", "Mean ratio", "Lag (s)", "Worst ratio"]
+    print_table(header, [[f"{cell:.3f}" for cell in cells]])
 
 
 def foot(arguments: argparse.Namespace) -> None:
@@ -80,9 +100,8 @@ def building(arguments: argparse.Namespace) -> None:
         results = []
         for seed in range(FIRST_SEED, FIRST_SEED + (arguments.seeds or 3)):
             reported = _ending_off(odometry, truth, times, seed)
-            mapper = mapper_of([_frames(times, reported, readings)])
-            keyframes = mapper.snapshot().keyframes
-            path = mapper.finish().path if arguments.refined else loops_alone(keyframes).keyframes
+            keyframes = mapper_of([_frames(times, reported, readings)]).snapshot().keyframes
+            path = path_alone(keyframes).estimate.keyframes
             results.append([
                 path_error(poses, times, truth.positions, is_aligned)
                 for poses, is_aligned in ((keyframes, False), (path, False), (path, True))
@@ -115,6 +134,16 @@ def joining(arguments: argparse.Namespace) -> None:
         error = path_error(field_map.path, np.concatenate(clock), np.vstack(positions))
         rows.append([name, field_map.report["loops"]["unjoined"] or "none", f"{error:.2f}"])
     print_table(["Recordings", "Left out", "Path error (m)"], rows)
+
+
+def _as_one_drive(data: File) -> tuple[Floats, Path, Floats]:
+    """The odometry also measures the step from each run's end to the next one's start."""
+    runs, clocks = [_read(data / "floor_body" / f"run{n}.csv") for n in (1, 2, 3, 4)], []
+    for times, _, _ in runs:
+        clocks.append(times - times[0] + (clocks[-1][-1] + _PAUSE if clocks else 0.0))
+    positions = np.vstack([path.positions for _, path, _ in runs])
+    quaternions = np.vstack([path.quaternions for _, path, _ in runs])
+    return np.concatenate(clocks), Path(positions, quaternions), np.vstack([r[2] for r in runs])
 
 
 def _ending_off(odometry: Odometry, truth: Path, times: Floats, seed: int) -> Path:

@@ -9,14 +9,15 @@ import numpy as np
 
 import magnetic_array_mapping as magmap
 from magnetic_array_mapping.arrays import Floats
-from magnetic_array_mapping.common.tally import Tally
-from magnetic_array_mapping.mapping import loop_step
+from magnetic_array_mapping.estimation.from_odometry import Followed
+from magnetic_array_mapping.mapping.odometry_step import followed_path
 from magnetic_array_mapping.simulation.board import board_offsets
 from magnetic_array_mapping.simulation.odometry import Odometry
 from magnetic_array_mapping.simulation.sites import ONE_SENSOR, Site
 from magnetic_array_mapping.survey.keyframes import Keyframes, Trajectory
 
 DRIFT = {"pose.errors": "drift"}
+WHEELS = Odometry(0.02, 0.005, scale_error=0.01, veer=0.003)
 FIRST_SEED = 1000  # those below were used while tuning
 
 
@@ -46,9 +47,11 @@ def drive(
     )
 
 
-def loops_alone(keyframes: Keyframes) -> loop_step.Closed:
-    """The path before it is refined on the map."""
-    return loop_step.close(keyframes, magmap.Settings().updated(DRIFT), Tally())
+def path_alone(keyframes: Keyframes) -> Followed:
+    """What the estimator finds, without the map that a build goes on to solve."""
+    followed = followed_path(keyframes, magmap.Settings().updated(DRIFT))
+    assert followed is not None
+    return followed
 
 
 def path_error(path: Trajectory, times: Floats, truth: Floats, is_aligned: bool = False) -> float:

@@ -11,7 +11,7 @@ from magnetic_array_mapping.simulation.board import board_offsets, record
 from magnetic_array_mapping.simulation.odometry import Odometry
 
 from ..common import print_table
-from .runs import FIRST_SEED, drive, loops_alone, mapper_of, path_error
+from .runs import FIRST_SEED, drive, mapper_of, path_alone, path_error
 
 ODOMETRY = Odometry(0.02, 0.005, gyro_bias=0.002, scale_error=0.01, velocity_bias=(0.004, 0.003))
 _SITES = (
@@ -28,7 +28,7 @@ _FALSE = 1.5  # metres between the ends of a loop
 
 
 def on_sites(arguments: argparse.Namespace) -> None:
-    """Loop closure alone. Each cell is the mean and the worst error, over the odometry's."""
+    """Each cell is the mean and the worst error, over the odometry's."""
     rows = []
     for make in _SITES:
         cells, false_loops = [], 0
@@ -39,12 +39,13 @@ def on_sites(arguments: argparse.Namespace) -> None:
                 site = make(rng)
                 frames = drive(site, ODOMETRY, rng, kind)
                 keyframes = mapper_of([frames]).snapshot().keyframes
-                closed, truth = loops_alone(keyframes), site.path.positions
+                closed, truth = path_alone(keyframes), site.path.positions
                 before, after = (
-                    path_error(path, frames.times, truth) for path in (keyframes, closed.keyframes)
+                    path_error(path, frames.times, truth)
+                    for path in (keyframes, closed.estimate.keyframes)
                 )
                 ratios.append(after / before)
-                ends = truth[np.searchsorted(frames.times, keyframes.times)][closed.loops.pairs]
+                ends = truth[np.searchsorted(frames.times, keyframes.times)][closed.loops]
                 false_loops += (np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) > _FALSE).sum()
             cells.append(f"{np.mean(ratios):.2f} ({max(ratios):.2f})")
         rows.append([make.__name__.replace("_", " "), *cells, false_loops])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from magnetic_array_mapping import FieldMap
+from magnetic_array_mapping.estimation.plan import Plan
 from magnetic_array_mapping.gp import learning
 from magnetic_array_mapping.gp.models.levels import Levels
 from magnetic_array_mapping.gp.models.potentials import Bumps
@@ -14,7 +15,6 @@ from magnetic_array_mapping.gp.models.vector_learning import VectorPatch
 from magnetic_array_mapping.gp.noise import linearise
 from magnetic_array_mapping.mapping.steps import observe
 from magnetic_array_mapping.maps.solution import Solution
-from magnetic_array_mapping.refinement.plan import Plan
 
 
 def curl_free_map(other: FieldMap) -> FieldMap:

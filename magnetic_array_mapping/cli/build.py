@@ -56,26 +56,31 @@ def _summary(report: dict[str, Any]) -> str:
         f"{report['method']} on the {report['solver']} solver {outcome} in {report['rounds']} "
         f"round{'s' * (report['rounds'] != 1)}.",
     ]
-    if loops := report.get("loops"):
-        lines += _loop_lines(loops)
+    lines += loop_lines(report.get("loops"))
     refinement = report.get("refinement", {})
-    if refinement.get("refined"):
+    if refinement.get("refined") and not report["loops"]:
         lines.append(
             f"Refinement ({refinement['errors']} errors) moved the poses by "
             f"{refinement['rms_correction']:.3f} m RMS."
         )
-        if largest := max(map(abs, refinement["sensor_offsets"])):
-            lines.append(f"The sensors have offsets of up to {largest:.2f} uT; see report.json.")
+    if largest := max(map(abs, refinement.get("sensor_offsets", [0.0]))):
+        lines.append(f"The sensors have offsets of up to {largest:.2f} uT; see report.json.")
     return "\n".join(lines + dropped_lines(report["dropped"]))
 
 
-def _loop_lines(loops: dict[str, Any]) -> list[str]:
+def loop_lines(loops: dict[str, Any] | None) -> list[str]:
+    if not loops:
+        return []
     if loops["kept_measured"]:
-        return [f"The poses drift, and no loop was closed, because {loops['kept_measured']}."]
-    lines = [
-        f"Closed {loops['count']:,} loop{'s' * (loops['count'] != 1)}; the path moved by "
-        f"{loops['rms_correction']:.2f} m RMS."
-    ]
+        lines = [
+            f"The poses drift, but the path stays as measured, because {loops['kept_measured']}."
+        ]
+    else:
+        count = loops["count"]
+        closes = f", and it closes {count:,} loop{'s' * (count != 1)}" if count else ""
+        lines = [f"The field moved the path by {loops['rms_correction']:.2f} m RMS{closes}."]
+    if times := ", ".join(f"{time:.1f}" for time in loops["restarts"]):
+        lines.append(f"The odometry restarted at {times} s.")
     if loops["position_std"] is not None:
         lines.append(
             f"Seen from its first pose, it is still uncertain by {loops['position_std']:.2f} m "

@@ -11,11 +11,11 @@ from pathlib import Path
 from ..api import evaluate_map
 from ..common.atomic import check_output
 from ..errors import MappingError
+from ..estimation.calibration.wording import listed
 from ..io.store.map_file import map_file, map_to_ask
 from ..io.store.map_folder import RESIDUALS_NAME
 from ..maps.field_map import FieldMap
 from ..plots.residual_plot import draw_residuals
-from ..refinement.self_calibration.wording import listed
 from ..settings import Settings
 from .options import add_settings_arguments, settings_from
 

@@ -15,7 +15,7 @@ from ..errors import MappingError
 
 # Each is a module here with add_arguments(parser) and run(arguments).
 COMMANDS = {
-    "demo": "map a simulated floor and print the error against the truth",
+    "demo": "map a simulated floor from odometry, and print the error against the truth",
     "build": "map bags or CSV surveys",
     "query": "print a map's mean and variance at given points",
     "evaluate": "score a map against another recording",

@@ -12,6 +12,9 @@ import numpy as np
 from ..common.progress import announced
 from ..common.tally import Tally
 from ..errors import MappingError
+from ..estimation.estimate import Estimate
+from ..estimation.map_fit import MapFit, fit_map
+from ..estimation.plan import Plan
 from ..gp.model import FieldModel
 from ..gp.solvers.choice import Solver, resolve
 from ..gp.validation import Validation, Widening, validate
@@ -20,14 +23,12 @@ from ..maps.backing import Backing
 from ..maps.solution import Corrections, Solution
 from ..moved import former_names
 from ..poses.drift_rates import DriftRates
-from ..refinement.placing import Placement, place
-from ..refinement.plan import Plan
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
-from . import loop_step, parts, path_step, reporting, steps
+from . import localiser_step, odometry_step, parts, reporting, steps
 from .calibration_step import Calibrated, calibrate_and_choose
-from .loop_step import Closed
 from .model_choice import Choice
+from .odometry_step import Closed
 from .verdict import Finding, judge
 
 logger = logging.getLogger("magnetic_array_mapping")
@@ -38,73 +39,103 @@ def solve(
 ) -> Solution:
     """`findings` are the screening's, for the verdict."""
     _check_extent(keyframes)
-    closed = loop_step.close(keyframes, settings, tally)
+    closed = odometry_step.close(keyframes, settings, tally)
     plan = _first_plan(closed.keyframes, closed.rates, settings, tally)
     solve_field = _solved_in_parts if parts.is_needed(closed.keyframes) else _solved_at_once
-    calibrated, choice, placed, corrections, solver = solve_field(closed, plan, settings)
-    keyframes, validation = calibrated.keyframes, _validation(placed, settings)
+    calibrated, choice, fitted, shared, solver = solve_field(closed, plan, settings)
+    corrections = _corrections(calibrated, fitted, shared)
+    validation = _validation(fitted, settings)
     verdict = judge(
-        keyframes, corrections, closed.loops, calibrated.calibration, settings, findings
+        calibrated.keyframes, corrections, closed.loops, calibrated.calibration, settings, findings
     )
+    corrections = calibrated.at_stamps(corrections)
 
-    reporting.warn(choice, placed, tally)
+    converged = fitted.fit.converged and (shared is None or shared.rounds.converged)
+    fitted = replace(fitted, fit=replace(fitted.fit, converged=converged))
+    reporting.warn(choice, fitted, tally)
     verdict.warn(tally)
-    summary = reporting.summary(choice, placed, validation, calibrated.sensor_offsets)
+    summary = reporting.summary(
+        choice, fitted, validation, calibrated.sensor_offsets + calibrated.biases
+    )
     return Solution(
-        placed.fit.posterior,
-        placed.model,
+        fitted.fit.posterior,
+        fitted.model,
         solver.name,
-        placed.plan,
+        fitted.plan,
         widening=validation.widening,
         channel_widening=validation.channel_widening,
-        corrections=calibrated.at_stamps(corrections),
+        corrections=corrections,
         summary=summary | {"verdict": verdict.summary()},
         loops=closed.loops,
         self_calibration=calibrated.calibration,
-        backing=None if _is_plain(settings) else Backing.of(keyframes),
+        backing=None if _is_plain(settings) else Backing.of(calibrated.keyframes),
+        local_prior=shared.prior if shared else None,
     )
 
 
 class _Field(NamedTuple):
     calibrated: Calibrated
     choice: Choice
-    placed: Placement
-    corrections: Corrections | None
+    fitted: MapFit
+    shared: Estimate | None
+    """Of the errors that poses share along the path."""
     solver: Solver
 
 
 def _solved_at_once(closed: Closed, plan: Plan, settings: Settings) -> _Field:
-    calibrated, choice = calibrate_and_choose(closed.keyframes, plan, settings)
-    closed = replace(closed, keyframes=calibrated.keyframes)
-    plan = plan.fitted_to(choice.observations, choice.learned)
-    solver = _solver(choice.learned.model, closed.keyframes, settings)
-    placed, corrections = path_step.refine(closed, choice.observations, solver, plan, settings)
-    return _Field(calibrated, choice, placed, corrections, solver)
+    known, shared = _calibrated_with_path(closed, settings), closed.estimate
+    calibrated, choice = calibrate_and_choose(closed.keyframes, plan, settings, known)
+    observations, model = choice.observations, choice.learned.model
+    plan = plan.fitted_to(observations, choice.learned)
+    if found := localiser_step.correlated(calibrated, model, plan, settings):
+        calibrated, plan, shared = found
+        observations = steps.observe(
+            calibrated.unbiased, model, model.prior_mean, plan, settings.pose
+        )
+    solver = _solver(model, calibrated.keyframes, settings)
+    with announced("Solving for the field"):
+        fitted = fit_map(observations, solver, plan, settings.iteration, settings.kernel)
+    return _Field(calibrated, choice, fitted, shared, solver)
 
 
 def _solved_in_parts(closed: Closed, plan: Plan, settings: Settings) -> _Field:
-    """Errors that frames share along the path stay as the loops left them."""
-    site, plan = parts.Parts(closed.keyframes), replace(plan, may_persist=False)
-    calibrated, choice = calibrate_and_choose(site.sample(), plan, settings)
+    """The errors of measured poses count as independent here."""
+    known = _calibrated_with_path(closed, settings)
+    site = parts.Parts(known.keyframes if known else closed.keyframes)
+    sample = site.sample()
+    of_sample = known and Calibrated(sample, sample, biases=known.biases)
+    of_sample, choice = calibrate_and_choose(sample, plan, settings, of_sample)
     plan = plan.fitted_to(choice.observations, choice.learned)
     solver = replace(_solver(choice.learned.model, closed.keyframes, settings), is_lazy=True)
     with announced("Solving a sample of the site"):
-        like = place(choice.observations, solver, plan, settings.iteration, given=settings.kernel)
-    calibrated = site.calibrated(calibrated.calibration)
-    placed = site.placed(calibrated.keyframes, like, settings)
-    corrections = None
-    if placed.estimate or closed.spread:
-        found = steps.corrections_of(calibrated.keyframes, placed)
-        corrections = replace(found, spread=closed.spread)
-    return _Field(calibrated, choice, placed, corrections, solver)
+        like = fit_map(choice.observations, solver, plan, settings.iteration, settings.kernel)
+    calibrated = replace(known or site.calibrated(of_sample.calibration), biases=of_sample.biases)
+    return _Field(
+        calibrated, choice, site.fitted(calibrated, like, settings), closed.estimate, solver
+    )
+
+
+def _calibrated_with_path(closed: Closed, settings: Settings) -> Calibrated | None:
+    return Calibrated.of(closed.estimate, settings) if closed.estimate and closed.rates else None
+
+
+def _corrections(
+    calibrated: Calibrated, fitted: MapFit, shared: Estimate | None
+) -> Corrections | None:
+    """None if the path is the measured one, and the readings have no offsets."""
+    if fitted.moves is None and shared is None and not np.any(calibrated.biases):
+        return None
+    covariances, spread = (shared.covariances, shared.spread) if shared else (None, None)
+    found = steps.corrections_of(calibrated.keyframes, fitted, calibrated.biases, covariances)
+    return replace(found, spread=spread)
 
 
 def _first_plan(
     keyframes: Keyframes, rates: DriftRates | None, settings: Settings, tally: Tally
 ) -> Plan:
     spread = float(keyframes.sensor_heights().std())
-    if settings.refine_poses and settings.method == "array_nigp":
-        may_persist = settings.pose.errors == "auto"
+    if odometry_step.is_refining(settings):
+        may_persist = settings.pose.errors == "auto" and rates is None
         return Plan("refined", drift=rates, height_spread=spread, may_persist=may_persist)
     if rates is not None and settings.method != "gp":
         tally.warn(
@@ -127,12 +158,12 @@ def _is_plain(settings: Settings) -> bool:
 
 
 @announced("Checking the variance")
-def _validation(placed: Placement, settings: Settings) -> Validation:
+def _validation(fitted: MapFit, settings: Settings) -> Validation:
     """Validated, unless the user has stated the widening or the whole model."""
     given = {name: value for name, value in asdict(settings.variance).items() if value is not None}
     if given or _is_plain(settings):
         return Validation(Widening(**given), Widening(**given))
-    return validate(placed.fit.evidence, placed.model)
+    return validate(fitted.fit.evidence, fitted.model)
 
 
 def _check_extent(keyframes: Keyframes) -> None:

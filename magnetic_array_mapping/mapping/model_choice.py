@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common.forking import pure_map
 from ..errors import MappingError
+from ..estimation.plan import Plan
 from ..gp.evidence import Evidence
 from ..gp.held_out import Patch, hold_out
 from ..gp.model import FieldModel, Learned
@@ -18,7 +19,6 @@ from ..gp.noise import Observations, linearise
 from ..gp.patches import nearest_frames, spread_seeds
 from ..gp.solvers.exact import ExactPosterior
 from ..poses.travel import travel_along
-from ..refinement.plan import Plan
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import axes_check, steps
@@ -40,15 +40,8 @@ class Choice:
     """The vectors look wrong, so the user should be warned."""
 
 
-def choose_model(
-    keyframes: Keyframes, plan: Plan, settings: Settings, known: Learned | None = None
-) -> Choice:
-    """`known` is a model that has been learned from these keyframes already."""
-
+def choose_model(keyframes: Keyframes, plan: Plan, settings: Settings) -> Choice:
     def learn(kind: type[FieldModel], reason: str = "") -> Choice:
-        if known is not None and isinstance(model := known.model, kind):
-            observations = steps.observe(keyframes, model, model.prior_mean, plan, settings.pose)
-            return Choice(known, observations, reason)
         return Choice(*steps.learn(kind, keyframes, plan, settings), reason)
 
     if settings.model != "auto":

@@ -13,12 +13,11 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..common.frame_table import ScatteredTable
 from ..common.progress import Progress
+from ..estimation.calibration.errors import timeline_of
+from ..estimation.calibration.result import SelfCalibration
+from ..estimation.map_fit import MapFit, fit_map
 from ..gp.evidence import Evidence
 from ..gp.solvers.choice import Solver
-from ..refinement.estimate import Estimate
-from ..refinement.placing import Placement, place, without_biases
-from ..refinement.self_calibration.errors import timeline_of
-from ..refinement.self_calibration.result import SelfCalibration
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import steps
@@ -64,26 +63,28 @@ class Parts:
             corrected.write(rows, part)
         return Calibrated(keyframes, corrected.whole(), found)
 
-    def placed(self, keyframes: Keyframes, like: Placement, settings: Settings) -> Placement:
-        """The calibrated keyframes, with the model and the plan of the sample's placement."""
-        model, plan, sample = like.model, like.plan, like.estimate
+    def fitted(self, calibrated: Calibrated, like: MapFit, settings: Settings) -> MapFit:
+        """With the model and the plan of the sample's map."""
+        model, plan, keyframes = like.model, like.plan, calibrated.keyframes
         solver, progress = Solver(model, "sparse", is_lazy=True), Progress("Solving in parts")
         evidence: ScatteredTable[Evidence] = ScatteredTable(len(keyframes))
-        moves, converged, lost, changes = np.zeros((len(keyframes), 6)), True, 0.0, like.fit.changes
+        moves, variances = np.zeros((2, len(keyframes), 6))
+        converged, lost, changes = True, 0.0, like.fit.changes
         for number, own in enumerate(self._parts):
             progress.update(number, len(self._parts))
             rows = self._with_rim(own, _RIM * model.hyperparameters.length_scale)
-            part, part_plan, is_own = keyframes[rows], plan, np.isin(rows, own)
-            if sample is not None:
-                part, part_plan = without_biases(part, plan, sample.biases)
+            part, is_own = (
+                steps.without_biases(keyframes[rows], calibrated.biases),
+                np.isin(rows, own),
+            )
             observations = steps.observe(part, model, model.prior_mean, plan, settings.pose)
-            found = place(observations, solver, part_plan, settings.iteration)
+            found = fit_map(observations, solver, plan, settings.iteration)
             evidence.write(own, found.fit.evidence[is_own])
             converged &= found.fit.converged
             changes = max(changes, found.fit.changes, key=len)
-            if found.estimate is not None:
-                moves[own] = found.estimate.moves[is_own]
-                lost += found.estimate.lost_share * len(own) / len(keyframes)
+            if found.moves is not None and found.variances is not None:
+                moves[own], variances[own] = found.moves[is_own], found.variances[is_own]
+                lost += found.lost_share * len(own) / len(keyframes)
         whole = evidence.whole()
         fit = replace(
             like.fit,
@@ -93,7 +94,7 @@ class Parts:
             evidence=whole,
             mean=None,
         )
-        return Placement(fit, model, plan, sample and Estimate(moves, sample.biases, None, lost))
+        return MapFit(fit, model, plan, *(() if like.moves is None else (moves, variances, lost)))
 
     def _with_rim(self, rows: Ints, rim: float) -> Ints:
         positions = self._keyframes.positions

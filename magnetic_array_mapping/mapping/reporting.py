@@ -9,26 +9,26 @@ import numpy as np
 
 from ..arrays import Floats
 from ..common.tally import Tally
+from ..estimation.map_fit import MapFit
+from ..estimation.plan import Plan
 from ..gp.validation import Validation
-from ..refinement.placing import Placement
-from ..refinement.plan import Plan
 from .model_choice import Choice
 
 
-def warn(choice: Choice, placed: Placement, tally: Tally) -> None:
+def warn(choice: Choice, fitted: MapFit, tally: Tally) -> None:
     """Gives the warnings that hold for this solve, and withdraws an earlier solve's others."""
     if choice.is_fault:
         tally.warn(f"Only the field's magnitude is mapped, because {choice.reason}.", key="model")
     else:
         tally.withdraw("model")
-    warn_of_fallback(placed.plan, tally)
-    if placed.fit.converged:
+    warn_of_fallback(fitted.plan, tally)
+    if fitted.fit.converged:
         tally.withdraw("convergence")
         return
-    is_unrefined = placed.plan.treatment == "as_measured"
+    is_unrefined = fitted.plan.treatment == "as_measured"
     advice = "try refine_poses true or method nigp" if is_unrefined else "check the pose settings"
     tally.warn(
-        f"The iteration did not converge in {placed.fit.rounds} rounds, so the map is the last "
+        f"The iteration did not converge in {fitted.fit.rounds} rounds, so the map is the last "
         f"round's. The pose errors may be too large for the length scale: {advice}, or raise "
         "iteration.max_rounds.",
         key="convergence",
@@ -47,38 +47,38 @@ def warn_of_fallback(plan: Plan, tally: Tally) -> None:
 
 
 def summary(
-    choice: Choice, placed: Placement, validation: Validation, sensor_offsets: Floats
+    choice: Choice, fitted: MapFit, validation: Validation, sensor_offsets: Floats
 ) -> dict[str, Any]:
-    """`sensor_offsets` are those that self-calibration took out before refinement."""
+    """`sensor_offsets` are those that were taken out of the magnitudes."""
     model_choice = {"reason": choice.reason, "held_out_rmse": choice.held_out_rmse}
     coverage = validation.coverage
-    solving = _solving(placed, sensor_offsets)
+    solving = _solving(fitted, sensor_offsets)
     return {"model_choice": model_choice, **solving, "held_out_coverage": coverage}
 
 
-def _solving(placed: Placement, sensor_offsets: Floats) -> dict[str, Any]:
-    fit = placed.fit
+def _solving(fitted: MapFit, sensor_offsets: Floats) -> dict[str, Any]:
+    fit = fitted.fit
     rounds = {"converged": fit.converged, "rounds": fit.rounds, "changes": list(fit.changes)}
-    if placed.plan.treatment == "as_measured":
+    if fitted.plan.treatment == "as_measured":
         return rounds
-    return {"refinement": refinement(placed, sensor_offsets)} | rounds
+    return {"refinement": refinement(fitted, sensor_offsets)} | rounds
 
 
-def refinement(placed: Placement, sensor_offsets: Floats) -> dict[str, Any]:
-    plan, estimate = placed.plan, placed.estimate
+def refinement(fitted: MapFit, sensor_offsets: Floats) -> dict[str, Any]:
+    plan, moves = fitted.plan, fitted.moves
     lasting = {"length": plan.persistence_length, "scale": plan.persistence_scale}
     part: dict[str, Any] = {
-        "refined": estimate is not None,
+        "refined": moves is not None,
         "errors": plan.errors,
         "persistence": lasting if plan.persistence_length else None,
         "drift": asdict(plan.drift) if plan.drift else None,
         "fallback": plan.fallback,
     }
-    if estimate is not None:
+    if moves is not None:
         part |= {
-            "rms_correction": float(np.sqrt((estimate.moves[:, :3] ** 2).sum(axis=1).mean())),
-            "lost_share": estimate.lost_share,
+            "rms_correction": float(np.sqrt((moves[:, :3] ** 2).sum(axis=1).mean())),
+            "lost_share": fitted.lost_share,
             "first_order": plan.treatment == "first_order",
-            "sensor_offsets": (sensor_offsets + estimate.biases).tolist(),
+            "sensor_offsets": sensor_offsets.tolist(),
         }
     return part

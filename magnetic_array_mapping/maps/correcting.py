@@ -9,10 +9,10 @@ import numpy as np
 
 from ..calibration.correction import Calibration
 from ..common.tally import Tally
+from ..estimation.calibration.errors import OF_RECORDINGS, SteadyErrors
+from ..estimation.calibration.wording import listed
 from ..poses.frames import Frames
 from ..poses.retiming import Retimer
-from ..refinement.self_calibration.errors import SteadyErrors
-from ..refinement.self_calibration.wording import listed
 from ..settings import Settings
 from ..survey.readings import magnitudes, vectors
 from .field_map import FieldMap
@@ -39,7 +39,7 @@ class FrameCorrector:
     ) -> None:
         self._map, self._calibration, self._tally = field_map, calibration, tally or Tally()
         errors = field_map.steady_errors.widened(field_map.used.shape[1], 1)
-        self._errors = errors.without("levels", "recording_biases")
+        self._errors = errors.without(*OF_RECORDINGS)
         if not self_calibration:
             self._errors = self._errors.without(*self._errors.present())
         if settings is not None:

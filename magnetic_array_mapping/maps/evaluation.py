@@ -71,7 +71,8 @@ def evaluate_frames(
             continue
         mean, variance, information = field_map.layers(points)
         residuals = values - mean
-        std = np.sqrt(variance + field_map.hyperparameters.noise_std**2)
+        noise = field_map.hyperparameters.noise_std**2 + field_map.steady_errors.wander_variance
+        std = np.sqrt(variance + noise)
         inside = np.abs(residuals) <= BAND * std
         unknown = information < field_map.KNOWN
         losses = (residuals / std) ** 2 / 2 + np.log(np.sqrt(2 * np.pi) * std)

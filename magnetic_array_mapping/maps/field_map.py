@@ -15,11 +15,11 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats
 from ..common.tally import Tally
 from ..errors import MappingError
+from ..estimation.calibration.errors import SteadyErrors
+from ..estimation.loop_record import Loops
 from ..gp.model import Hyperparameters
 from ..gp.posterior import GrowingPosterior
 from ..limits import MAX_COORDINATE
-from ..refinement.loops.closure import Loops
-from ..refinement.self_calibration.errors import SteadyErrors
 from ..settings import Settings
 from ..survey.keyframes import Keyframes, Trajectory
 from ..survey.readings import turned
@@ -156,6 +156,12 @@ class FieldMap:
         return replace(
             self.measured_path, positions=corrections.positions, quaternions=corrections.quaternions
         )
+
+    @property
+    def path_stds(self) -> Floats | None:
+        """(N, 4) the standard deviations of the corrected path's x, y, z and heading, if known."""
+        corrections = None if self._solution is None else self._solution.corrections
+        return None if corrections is None else corrections.stds
 
     @property
     def loops(self) -> Loops | None:

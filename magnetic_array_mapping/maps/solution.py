@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..estimation.calibration.result import SelfCalibration
+from ..estimation.field_prior import FieldPrior
+from ..estimation.loop_record import Loops
+from ..estimation.plan import Plan
+from ..estimation.spread import DriftSpread
 from ..gp.model import FieldModel, Hyperparameters
 from ..gp.posterior import Posterior
 from ..gp.validation import Widening
-from ..refinement.loops.closure import Loops
-from ..refinement.plan import Plan
-from ..refinement.self_calibration.result import SelfCalibration
-from ..refinement.spread import DriftSpread
 from .backing import Backing
 
 
@@ -29,6 +30,10 @@ class Corrections:
     common_variance: float = 0.0
     """Of the biases' mean, which no data can tell from the field's."""
     spread: DriftSpread | None = None
+    stds: Floats | None = None
+    """(N, 4) of each pose's x, y, z and heading. None in a map of an earlier format."""
+    own_moves: Floats | None = None
+    """(N, 6) the part of each pose's correction that says nothing of the next. It is not stored."""
 
     @property
     def sensor_offsets(self) -> Floats:
@@ -44,7 +49,15 @@ class Corrections:
             self,
             positions=np.vstack([self.positions, later.positions]),
             quaternions=np.vstack([self.quaternions, later.quaternions]),
+            stds=None
+            if self.stds is None or later.stds is None
+            else np.vstack([self.stds, later.stds]),
+            own_moves=np.vstack([self.own, later.own]),
         )
+
+    @property
+    def own(self) -> Floats:
+        return np.zeros((len(self.positions), 6)) if self.own_moves is None else self.own_moves
 
 
 @dataclass(frozen=True)
@@ -62,6 +75,8 @@ class Solution:
     self_calibration: SelfCalibration | None = None
     backing: Backing | None = None
     """None if the GP's own variance is asked for, or the map is of format version 1."""
+    local_prior: FieldPrior | None = None
+    """What the estimator learned of the field, for following odometry live."""
 
     @property
     def hyperparameters(self) -> Hyperparameters:

@@ -29,8 +29,8 @@ class MapPicture:
     length_scale: float
     path: Trajectory
     measured_path: Trajectory
-    loops: Ints
-    """(k, 2) rows of the paths that are one place."""
+    loops: Ints | None
+    """(k, 2) rows of the paths that are one place. None unless drift was corrected."""
 
     @classmethod
     def of(cls, field_map: FieldMap, settings: GridSettings, name: str) -> MapPicture:
@@ -43,7 +43,8 @@ class MapPicture:
             logger.warning(f"The map has no vectors, so {name} shows no {settings.layer}.")
         path_name = "corrected path" if field_map.refined else "path"
         title = f"Magnetic map, {field_map.model} model (line: {path_name}, grey: unknown)"
-        loops = np.zeros((0, 2), np.int64) if field_map.loops is None else field_map.loops.pairs
+        found = field_map.loops
+        loops = None if found is None or found.summary["kept_measured"] else found.pairs
         return cls(title, plan, grids, length_scale, field_map.path, field_map.measured_path, loops)
 
 

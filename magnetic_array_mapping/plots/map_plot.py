@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..common.progress import announced
 from ..maps.field_map import FieldMap
 from ..maps.grid import Grid
@@ -30,10 +30,10 @@ def sheet_of(picture: MapPicture) -> Sheet:
     plan, grids, positions = picture.plan, picture.grids, picture.path.positions
     heights = [grid.height for grid in grids]
     nearest_floor = np.abs(positions[:, 2:] - heights).argmin(axis=1)
-    breaks, has_loops = breaks_of(picture.path, picture.length_scale), len(picture.loops) > 0
+    breaks, drifts = breaks_of(picture.path, picture.length_scale), picture.loops is not None
 
     columns = 1 if plan.is_wide else 2
-    sheet = Sheet(2 * (len(heights) + has_loops) // columns, columns, plan.inches, picture.title)
+    sheet = Sheet(2 * (len(heights) + drifts) // columns, columns, plan.inches, picture.title)
     for floor, grid in enumerate(grids):
         path = path_points(plan, positions, breaks, nearest_floor == floor)
         std_scale = PowerNorm(0.5, *grid.std_range)  # or all mapped floor would be one colour
@@ -60,19 +60,21 @@ def sheet_of(picture: MapPicture) -> Sheet:
                 draw_arrows(axes, grid, plan)
             plan.frame(axes)
             sheet.colour_bar(index, image, "µT", _clipped_ends(values[grid.known], scale))
-    if has_loops:
-        _draw_loops(sheet, 2 * len(heights), picture)
+    if picture.loops is not None:
+        _draw_paths(sheet, 2 * len(heights), picture, picture.loops)
     return sheet
 
 
-def _draw_loops(sheet: Sheet, index: int, picture: MapPicture) -> None:
-    """Two panels at one scale: the path as it was measured, and with its loops closed."""
-    paths, pairs, plan = (picture.measured_path, picture.path), picture.loops, picture.plan
+def _draw_paths(sheet: Sheet, index: int, picture: MapPicture, pairs: Ints) -> None:
+    """Two panels at one scale: the path as it was measured, and as it was corrected."""
+    paths, plan = (picture.measured_path, picture.path), picture.plan
     both = np.vstack([path.positions[:, :2] for path in paths])
     low, high, shape = both.min(axis=0), both.max(axis=0), plan.high - plan.low
     half = 0.5 * shape * max(1.0, 1.05 * ((high - low) / shape).max())
     wider = Plan((low + high) / 2 - half, (low + high) / 2 + half)
-    titles = "Measured path; lines join what is one place", f"With {len(pairs):,} loops closed"
+    titles = "Path as measured", "Path as corrected"
+    if len(pairs):
+        titles = "Measured path; lines join what is one place", f"With {len(pairs):,} loops closed"
     for number, (path, title) in enumerate(zip(paths, titles, strict=True)):
         breaks = breaks_of(path, picture.length_scale)
         draw_loops(sheet.panel(index + number, title), wider, path, breaks, pairs)

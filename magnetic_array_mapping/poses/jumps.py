@@ -37,6 +37,7 @@ class Jump:
     """One rigid motion, which carries the poses from before the jump to those after it."""
     has_odometry: bool
     """Whether odometry ran on through the jump. Only then is `correction` exact."""
+    lands_at_origin: bool = False
 
     def seen_from(self, parent: Poses) -> Jump:
         """The same jump in another frame, given the one pose of its own frame in that."""
@@ -69,7 +70,16 @@ def find_jumps(
     for row in rows.tolist():
         first, last = (Poses.repeated(tuple(pose), 1) for pose in samples[row : row + 2])
         start, stop = stamps[row : row + 2].tolist()
-        yield Jump(start, stop, source, float(steps[row]), last @ first.inverse(), body is not None)
+        at_origin = bool(np.linalg.norm(samples[row + 1, :2]) < LEAST_SIZE / 2)
+        yield Jump(
+            start,
+            stop,
+            source,
+            float(steps[row]),
+            last @ first.inverse(),
+            body is not None,
+            at_origin,
+        )
 
 
 def _unusual(sizes: Floats, is_large: Bools) -> Ints:

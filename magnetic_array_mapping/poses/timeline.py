@@ -34,7 +34,7 @@ class Timeline:
         signs = np.cumprod(np.r_[1.0, np.where(is_flipped, -1.0, 1.0)])
         self._poses = np.vstack([positions.T, quaternions.T * signs])
 
-    def at(self, rows: Ints, seconds: float) -> tuple[Floats, Rotation]:
+    def at(self, rows: Ints, seconds: Floats | float) -> tuple[Floats, Rotation]:
         """The positions and orientations so many seconds after these rows' times."""
         begins, ends = self._begins[self._run[rows]], self._ends[self._run[rows]]
         wanted = self._clock[rows] + seconds
@@ -44,7 +44,7 @@ class Timeline:
         mirrored, mirrored_turn = self._interpolated((2 * inside - wanted).clip(begins, ends))
         return 2 * position - mirrored, turn * mirrored_turn.inv() * turn
 
-    def rates(self, rows: Ints, seconds: float, periods: int = 1) -> tuple[Floats, Floats]:
+    def rates(self, rows: Ints, seconds: Floats | float, periods: int = 1) -> tuple[Floats, Floats]:
         """The velocities and rates of turn there, along the map's axes.
 
         Over whole periods to each side, a pose's own noise does not correlate with them.

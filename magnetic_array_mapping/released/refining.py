@@ -9,6 +9,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..common.tally import Tally
+from ..estimation import nodes
+from ..estimation.map_fit import MapFit, fit_map
+from ..estimation.plan import Plan
 from ..gp.evidence import Evidence
 from ..gp.iteration import Fit
 from ..gp.model import Hyperparameters, Learned
@@ -19,14 +22,16 @@ from ..gp.solvers.choice import Solver
 from ..mapping import reporting, steps
 from ..maps.solution import Corrections
 from ..poses.drift_rates import DriftRates
-from ..refinement import estimate
-from ..refinement.drift import Drift
-from ..refinement.placing import place
-from ..refinement.plan import Plan
 from ..settings import IterationSettings, KernelSettings, Settings
 from ..survey.keyframes import Keyframes
+from .refinement import estimate
+from .refinement.drift import Drift
+from .refinement.gauss_newton import Refiner
 
-moved = steps.moved
+
+def moved(keyframes: Keyframes, moves: Floats) -> tuple[Floats, Floats]:
+    path = nodes.moved(keyframes.trajectory(), moves)
+    return path.positions, path.quaternions
 
 
 @dataclass(frozen=True)
@@ -55,16 +60,12 @@ def refine(
     offset_std: float = 0.0,
     may_shorten: bool = False,
 ) -> Outcome:
-    model, rule = MagnitudeModel(hyperparameters), IterationSettings(*stopping_rule)
-    rates = DriftRates(drift.position_rate, drift.heading_rate, False) if drift else None
-    plan = Plan("refined", drift=rates).fitted_to(observations, Learned(model, offset_std))
+    learned = Learned(MagnitudeModel(hyperparameters), offset_std)
     given = KernelSettings(length_scale=None if may_shorten else hyperparameters.length_scale)
-    placed = place(observations, Solver(model, solver), plan, rule, drift, given)
-    is_first_order = placed.plan.treatment == "first_order"
-    found = None
-    if placed.estimate is not None:
-        found = Estimate(**vars(placed.estimate), is_first_order=is_first_order)
-    return Outcome(placed.fit, placed.model.hyperparameters, found, placed.plan.fallback)
+    fitted, found = _refined(
+        observations, learned, solver, IterationSettings(*stopping_rule), drift, given
+    )
+    return Outcome(fitted.fit, fitted.model.hyperparameters, found, fitted.plan.fallback)
 
 
 def best_length_scale(evidence: Evidence, hyperparameters: Hyperparameters) -> float:
@@ -85,12 +86,48 @@ def solve(
     settings: Settings,
     tally: Tally,
 ) -> tuple[Fit, Hyperparameters, Corrections | None, dict[str, Any]]:
-    plan = Plan("refined", drift=rates)
-    learned = steps.learn_from(observations, MagnitudeModel, 0.0, keyframes, plan, settings)
-    plan, drift = plan.fitted_to(observations, learned), steps.drift_along(keyframes, plan)
-    chosen = Solver(learned.model, solver)
-    placed = place(observations, chosen, plan, settings.iteration, drift, settings.kernel)
-    reporting.warn_of_fallback(placed.plan, tally)
-    corrections = steps.corrections_of(keyframes, placed) if placed.estimate else None
-    summary = reporting.refinement(placed, np.zeros(keyframes.present.shape[1]))
-    return placed.fit, placed.model.hyperparameters, corrections, {"refinement": summary}
+    drift, corrections = None, None
+    if rates:
+        drift = Drift(rates.position, rates.heading, keyframes.starts, closed_to=rates.closed_to)
+    variance = drift.variance(keyframes.positions) if drift else None
+    with_biases = settings.calibration.estimate_offsets and min(keyframes.present.shape) > 1
+    learned = MagnitudeModel.learn(observations, 0.0, settings.kernel, variance, with_biases)
+    fitted, found = _refined(
+        observations, learned, solver, settings.iteration, drift, settings.kernel
+    )
+    fitted = replace(fitted, plan=replace(fitted.plan, drift=rates))
+    reporting.warn_of_fallback(fitted.plan, tally)
+    biases = found.biases if found else np.zeros(keyframes.present.shape[1])
+    if found:
+        corrections = replace(steps.corrections_of(keyframes, fitted, biases), spread=found.spread)
+    summary = {"refinement": reporting.refinement(fitted, biases)}
+    return fitted.fit, fitted.model.hyperparameters, corrections, summary
+
+
+def _refined(
+    observations: Observations,
+    learned: Learned,
+    solver_name: str,
+    rule: IterationSettings,
+    drift: Drift | None,
+    given: KernelSettings,
+) -> tuple[MapFit, Estimate | None]:
+    plan, solver = (
+        Plan("refined").fitted_to(observations, learned),
+        Solver(learned.model, solver_name),
+    )
+    if plan.treatment == "first_order" and (drift or learned.bias_std):
+        plan = replace(plan, treatment="refined")
+    refiner = (
+        Refiner(observations, solver, drift, learned.bias_std)
+        if plan.treatment == "refined"
+        else None
+    )
+    fitted = fit_map(observations, solver, plan, rule, given, refiner)
+    if fitted.moves is None:
+        return fitted, None
+    if refiner is None:
+        return fitted, Estimate(
+            fitted.moves, np.zeros(observations.arms.shape[1]), is_first_order=True
+        )
+    return fitted, Estimate(**vars(refiner.estimate()))

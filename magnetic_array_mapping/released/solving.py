@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from ..arrays import Bools
+from ..estimation.plan import Plan
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.noise import Observations
 from ..mapping import steps
 from ..mapping.selection import readings_to_use
-from ..refinement.plan import Plan
 from ..settings import PoseSettings
 from ..survey.keyframes import Keyframes
 

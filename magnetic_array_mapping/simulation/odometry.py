@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats
+from ..poses.travel import turning_along
 from .paths import Path
 
 
@@ -25,13 +26,18 @@ class Odometry:
     """Metres a second, along the odometry's x and y."""
     climb: float = 0.0
     """Metres of height gained per metre."""
+    veer: float = 0.0
+    """Radians a metre."""
+    turn_scale_error: float = 0.0
 
     def report(self, path: Path, times: Floats, rng: np.random.Generator) -> Path:
         """The path as this odometry reports it. The first pose is right."""
         steps, durations = np.diff(path.positions, axis=0), np.diff(times)
         lengths = np.linalg.norm(steps, axis=1)
         slips = rng.normal(size=(len(steps), 3)) * np.sqrt(lengths)[:, None]
-        heading = np.cumsum(self.heading_drift * slips[:, 2] + self.gyro_bias * durations)
+        steady = self.gyro_bias * durations + self.veer * lengths
+        steady += self.turn_scale_error * np.diff(turning_along(path.quaternions))
+        heading = np.cumsum(self.heading_drift * slips[:, 2] + steady)
         turns = np.outer(np.r_[0.0, heading], [0.0, 0.0, 1.0])
         steps = Rotation.from_rotvec((turns[:-1] + turns[1:]) / 2).apply(steps)
         steps[:, :2] *= 1 + self.scale_error

@@ -62,6 +62,14 @@ def over_steel(corners: Floats, rng: np.random.Generator, moment_std: float = 1.
     return Site(field, route(corners, rng))
 
 
+def over_mixed_steel(corners: Floats, rng: np.random.Generator) -> Site:
+    """Its depth is 0.4 to 2 m, and its strength varies tenfold."""
+    low, high = corners.min(axis=0) - 2, corners.max(axis=0) + 2
+    field = DipoleField.under_floor(rng, tuple(low), tuple(high), depth=(0.4, 2.0))
+    strengths = rng.lognormal(-0.3, 0.7, (len(field.moments), 1))
+    return Site(DipoleField(field.positions, strengths * field.moments), route(corners, rng))
+
+
 def ring(width: float, height: float, laps: int) -> Floats:
     lap = np.array([[0.0, 0.0], [width, 0.0], [width, height], [0.0, height]])
     return np.vstack([*[lap] * laps, lap[:1]])

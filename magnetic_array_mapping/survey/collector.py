@@ -14,7 +14,9 @@ from ..common.tally import Tally
 from ..errors import MappingError
 from ..limits import MAX_READINGS
 from ..poses.covariance import at_lever_arm, usable_covariances
+from ..poses.drift_rates import drift_rates
 from ..poses.frames import Frames
+from ..poses.jumps import Jump
 from .keyframes import Keyframes, KeyframeSelector, planar_variances
 from .readings import magnitudes, vectors
 from .stretches import Stretches
@@ -64,7 +66,9 @@ class Collector:
 
     def add(self, frames: Frames) -> None:
         self._check(frames)
-        self._stretches.add(self.keyframe_count, frames.jumps)
+        self._stretches.add(
+            self.keyframe_count, [j for j in frames.jumps if not self._is_restart(j)]
+        )
         if frames.starts_recording:
             self._starts_recording = True
             self._selector.restart()
@@ -92,6 +96,12 @@ class Collector:
                 self._keyframes(frames, rows, quaternions[rows], values[rows], present[rows])
             )
             self._starts_recording = False
+
+    def _is_restart(self, jump: Jump) -> bool:
+        """Odometry that begins anew at zero corrects no earlier pose. The solve joins the two."""
+        if jump.has_odometry or not jump.lands_at_origin or self._table is None:
+            return False
+        return drift_rates(self._table.view(), self._settings.pose) is not None
 
     def _keyframes(
         self, frames: Frames, rows: Ints, quaternions: Floats, values: Floats, present: Bools

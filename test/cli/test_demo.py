@@ -16,9 +16,11 @@ def in_scratch(tmp_path, monkeypatch):
 def test_the_demo_maps_its_bag_well_and_info_describes_the_map(tmp_path, capsys):
     assert main(["demo"]) == 0
     printed, logged = capsys.readouterr()
-    assert float(re.search(r"RMSE ([\d.]+) uT", printed)[1]) < 0.05 and "warning" not in logged
+    assert float(re.search(r"RMSE ([\d.]+) uT", printed)[1]) < 0.3 and "warning" not in logged
+    before, after = map(float, re.search(r"is ([\d.]+) m off.* path ([\d.]+) m", printed).groups())
+    assert before > 0.3 and after < 0.05 and "Verdict: good" in printed
     assert "Took the vector model, because it predicts" in printed
-    assert {"map.png", "report.json", "simulated_bag"} <= {
+    assert {"map.png", "report.json", "simulated_bag", "odometry_bag"} <= {
         file.name for file in (tmp_path / "demo_map").iterdir()
     }
     assert main(["info", "demo_map"]) == 0

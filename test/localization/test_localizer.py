@@ -6,13 +6,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from magnetic_array_mapping import FieldMap, Localizer, MappingError, load_map
+from magnetic_array_mapping.estimation.calibration.errors import SteadyErrors
+from magnetic_array_mapping.estimation.calibration.result import SelfCalibration
 from magnetic_array_mapping.localization import atlas as atlas_module
 from magnetic_array_mapping.localization.accuracy import accuracy_of
 from magnetic_array_mapping.localization.atlas import Atlas
 from magnetic_array_mapping.localization.estimates import Estimates
 from magnetic_array_mapping.poses.frames import Frames
-from magnetic_array_mapping.refinement.self_calibration.errors import SteadyErrors
-from magnetic_array_mapping.refinement.self_calibration.result import SelfCalibration
 from magnetic_array_mapping.simulation.driving import with_odometry
 from magnetic_array_mapping.simulation.paths import hand_held, through
 

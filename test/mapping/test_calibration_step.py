@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from magnetic_array_mapping.estimation.calibration.wording import describe
+from magnetic_array_mapping.estimation.plan import Plan
 from magnetic_array_mapping.mapping.calibration_step import calibrate_and_choose
 from magnetic_array_mapping.mapping.mapper import Mapper
-from magnetic_array_mapping.refinement.plan import Plan
-from magnetic_array_mapping.refinement.self_calibration.wording import describe
 from magnetic_array_mapping.simulation import board, laps, paths, tumble
 from magnetic_array_mapping.simulation.miscalibration import common_bias
 
@@ -97,13 +97,12 @@ def test_auto_keeps_the_vector_model_for_an_uncalibrated_and_turned_array():
     assert "turned by up to" in said(field_map)
 
 
-def test_the_report_holds_the_offsets_that_went_into_the_sensors_biases():
+def test_the_report_holds_the_offsets_of_the_sensors():
     frames, offsets = survey(FOUR), np.array([1.0, -1.0, 2.0, -2.0])
     lengths = np.linalg.norm(frames.readings, axis=2, keepdims=True)
     frames = replace(frames, readings=frames.readings * (1 + offsets[:, None] / lengths))
     for is_wanted in (True, False):
         report = map_of(frames, **{"calibration.estimate_offsets": is_wanted}).report
-        assert any("sensor" in name for name in report["self_calibration"]["kept"]) == is_wanted
         assert report["refinement"]["sensor_offsets"] == pytest.approx(
             offsets * is_wanted, abs=0.05
         )
@@ -179,3 +178,23 @@ def test_the_live_map_corrects_new_keyframes_and_a_new_recording():
     assert len(live.steady_errors.levels) == 2
     assert error_of(live) < 2 * error_of(clean_map())
     assert np.std((live.path.positions - live.measured_path.positions)[-70:]) < 0.01
+
+
+def test_a_bias_that_moves_as_the_sensor_warms_is_reported_and_taken_out():
+    frames = survey()
+    warming = 2.0 * (1 - np.exp(-(frames.times - frames.times[0]) / 25.0))
+    frames.readings[:, 0, 2] -= warming
+    field_map = map_of(frames, model="vector")
+    assert field_map.steady_errors.bias_drifts[0, -1, 2] == pytest.approx(-warming[-1], abs=0.4)
+    assert "slowly changing bias: " in said(field_map) and error_of(field_map) < 0.4
+    assert field_map.steady_errors.wander_variance > 0.3
+
+
+def test_a_clock_that_runs_at_another_rate_is_reported_and_taken_out():
+    frames = survey()
+    read_at = frames.times - 0.004 * (frames.times - frames.times.mean())
+    length = np.linalg.norm(frames.readings[:, 0], axis=1)
+    frames.readings[:, 0] *= (np.interp(read_at, frames.times, length) / length)[:, None]
+    field_map = map_of(frames)
+    assert field_map.steady_errors.clock_rates[0] == pytest.approx(0.004, rel=0.25)
+    assert "clock rate: " in said(field_map) and error_of(field_map) < 1.5 * error_of(clean_map())

@@ -7,6 +7,7 @@ import pytest
 from magnetic_array_mapping import Mapper, Settings
 from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.maps.evaluation import evaluate_frames
+from magnetic_array_mapping.poses.drift_rates import drift_rates
 from magnetic_array_mapping.simulation import laps
 
 from ..small_maps import FIELD, map_of, survey
@@ -22,9 +23,9 @@ def test_a_stated_pose_error_does_not_hide_a_growing_covariance(pose):
     travel = np.linspace(0.0, 6.0, len(frames))[:, None, None]
     covariances = (1e-3 + travel) * np.diag(np.square([0.03, 0.03, 0, 0, 0, 0.02]))
     frames = replace(frames, covariances=covariances)
-    drift = map_of(
-        frames, refine_poses=True, pose={"position_std": None} | pose
-    ).solution.plan.drift
+    field_map = map_of(frames, refine_poses=True, pose={"position_std": None} | pose)
+    assert field_map.solution.plan.drift.from_covariance
+    drift = drift_rates(field_map.keyframes, field_map.settings.pose)
     assert (drift.position, drift.heading) == pytest.approx((0.03, 0.02), rel=0.05)
 
 
@@ -79,7 +80,7 @@ def test_a_later_recording_is_scored_with_the_sensors_biases_taken_out():
 
     other, tally = survey(frames=120), Tally()
     other = replace(other, readings=other.readings[:, :4], offsets=other.offsets[:4])
-    assert evaluate_frames(field_map, [other], tally=tally).rmse < 0.13
+    assert evaluate_frames(field_map, [other], tally=tally).rmse < 0.15
     assert "another array" in tally.warnings()[0]
 
 

@@ -96,9 +96,10 @@ def test_turning_the_world(case, tilt):
         positions=turn.apply(FRAMES.positions),
         quaternions=(turn * Rotation.from_quat(FRAMES.quaternions)).as_quat(),
     )
-    # The sparse lattice has axes, learning takes the pose error axis by axis, and the estimate
-    # of drift varies a little with the heading.
-    tolerance = 0.02 if {"learned", "drift"} & set(case) else 0.01 if "sparse" in case else 1e-4
+    # The sparse lattice has axes, learning takes the pose error axis by axis, and the draws
+    # from which drift is learned do not turn with the world.
+    tolerances = {"drift": 0.06, "learned": 0.02, "sparse": 0.01}
+    tolerance = max(tolerances.get(word, 1e-4) for word in case)
     both = np.kron(np.eye(2), turn.as_matrix())
     turned = map_of(frames, *case, covariance=both @ COVARIANCE @ both.T)
     assert_same(turned, turn.apply(POINTS), case, tolerance)

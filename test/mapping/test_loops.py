@@ -1,19 +1,20 @@
 """Loop closure in the mapper: offline, while driving, and on a saved map."""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
 
-from magnetic_array_mapping import Mapper, Settings, load_map
+from magnetic_array_mapping import Mapper, Settings, build_map, load_map
 from magnetic_array_mapping.io.store.map_folder import save_map
-from magnetic_array_mapping.mapping import path_step
+from magnetic_array_mapping.mapping.live_path import without_jitter
 from magnetic_array_mapping.simulation import sites
-from magnetic_array_mapping.simulation.board import board_offsets
-from magnetic_array_mapping.simulation.odometry import Odometry
+from magnetic_array_mapping.simulation.bag import START_TIME, write_bag
+from magnetic_array_mapping.simulation.odometry import Odometry, from_own_origin
+from magnetic_array_mapping.simulation.paths import Path
 
-from ..refinement.loops.drives import days, drive
+from ..estimation.drives import FOUR, GOOD, WHEELS, days, drive
 
 QUICK = {
     "kernel": {"length_scale": 0.55, "signal_std": 3.0, "noise_std": 0.2},
@@ -30,10 +31,6 @@ ELSEWHERE = [(0, 8), (6, 8)]
 def two_laps():
     odometry = Odometry(0.02, 0.005, gyro_bias=0.004, velocity_bias=(0.02, -0.015))
     return drive(lambda rng: sites.over_steel(sites.ring(6.0, 4.0, 2), rng), odometry)
-
-
-def one_pass_of_the_board():
-    return drive(partial(sites.over_steel, sites.lanes(5.0, 1, 0.0)), offsets=board_offsets(3, 3))
 
 
 def batches(frames, size=25):
@@ -57,6 +54,10 @@ def test_drift_that_nothing_states_is_corrected_reported_and_saved(tmp_path):
     assert np.array_equal(saved.loops.pairs, field_map.loops.pairs)
     assert saved.report["loops"] == report["loops"]
     assert saved.predict(points)[1] == pytest.approx(field_map.predict(points)[1])
+    table = np.genfromtxt(tmp_path / "map" / "path.csv", delimiter=",", names=True)
+    assert table["x_std"] == pytest.approx(saved.path_stds[:, 0], abs=1e-3)
+    stds = np.hypot(table["x_std"], table["y_std"])
+    assert stds[0] < 0.3 * stds.max() and 0.3 < survey.error(saved.path) / stds.mean() < 3
 
 
 @pytest.mark.parametrize("change", [{"loops.close": False}, {"pose.errors": "independent"}])
@@ -64,34 +65,6 @@ def test_loop_closure_can_be_turned_off(change):
     field_map = two_laps().mapper(**QUICK | change).finish()
     assert field_map.loops is None
     assert np.abs(field_map.path.positions - field_map.measured_path.positions).max() < 0.2
-
-
-def test_a_refinement_that_makes_passes_agree_less_is_not_kept(monkeypatch):
-    place = path_step.place
-
-    def bent(observations, solver, plan, rule, drift, given):
-        placed = place(observations, solver, plan, rule, drift, given)
-        if drift is not None:
-            placed.estimate.moves[:, 0] += np.linspace(0.0, 2.0, len(observations))
-        return placed
-
-    monkeypatch.setattr(path_step, "place", bent)
-    laps = partial(sites.over_steel, sites.ring(4.0, 3.0, 2))
-    survey = drive(laps, offsets=2 * board_offsets(2, 2))
-    assert survey.error(survey.mapper(**DRIFT).finish().path) < 0.2
-
-
-@pytest.mark.parametrize("survey", [two_laps, one_pass_of_the_board])
-def test_one_sensor_and_a_lone_pass_are_not_refined_again(survey, monkeypatch):
-    place, drifts = path_step.place, []
-
-    def noted(observations, solver, plan, rule, drift, given):
-        drifts.append(drift)
-        return place(observations, solver, plan, rule, drift, given)
-
-    monkeypatch.setattr(path_step, "place", noted)
-    survey().mapper(**DRIFT).finish()
-    assert drifts == [None]
 
 
 def test_a_loop_closes_while_driving(monkeypatch):
@@ -103,6 +76,38 @@ def test_a_loop_closes_while_driving(monkeypatch):
     assert len(live.loops.pairs)
     assert len(live.path) == mapper.keyframe_count
     assert survey.error(live.path) < 0.4 * survey.error(live.measured_path)
+
+
+def live_errors(survey):
+    """The odometry's and the live map's, of the latest pose after each update."""
+    mapper, errors = Mapper(Settings().updated(DRIFT)), []
+    for frames in batches(survey.recordings[0], 40):
+        mapper.add(frames)
+        live = mapper.update()
+        poses = live.measured_path[-1:], without_jitter(live, len(live.path) - 1)
+        errors.append([survey.error(pose) for pose in poses])
+    return np.transpose(errors)
+
+
+def test_the_live_pose_is_corrected_on_lanes_and_left_alone_on_perfect_odometry():
+    def lanes(rng):
+        return sites.over_steel(sites.lanes(5.0, 6, 0.5), rng)
+
+    before, after = live_errors(drive(lanes, replace(WHEELS, veer=0.01), offsets=FOUR))
+    assert after.mean() < 0.4 * before.mean()
+    assert live_errors(drive(lanes, Odometry(0.0), offsets=FOUR))[1].max() < 0.01
+
+
+def test_odometry_that_restarts_within_a_bag_loses_no_keyframes(tmp_path):
+    survey = drive(sites.there_and_back, GOOD)
+    frames, later = survey.recordings[0], slice(200, None)
+    count = len(survey.keyframes())
+    restarted = from_own_origin(Path(frames.positions[later], frames.quaternions[later]))
+    frames.positions[later], frames.quaternions[later] = restarted.positions, restarted.quaternions
+    write_bag(tmp_path / "bag", [frames])
+    path = build_map(tmp_path / "bag", DRIFT).path
+    assert len(path) > 0.98 * count
+    assert survey.error(replace(path, times=path.times - START_TIME - 1e-3)) < 0.5
 
 
 def test_a_recording_that_cannot_be_joined_is_named_left_out_and_saved(tmp_path):

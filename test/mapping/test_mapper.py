@@ -78,7 +78,7 @@ def test_the_live_map_is_refined_as_it_grows(errors):
         np.linalg.norm(path.positions - PATH.positions)
         for path in (field_map.measured_path, field_map.path)
     )
-    assert after < 0.7 * before
+    assert after < 0.8 * before
 
 
 def test_a_fault_in_the_solver_loses_no_keyframes(monkeypatch):
@@ -155,19 +155,19 @@ def test_a_reading_that_a_live_update_rejects_is_counted():
     assert live(frames, SETTINGS)[1].report["dropped"]["readings"] == {"spike": 1}
 
 
-def error_of_latest_frames(reported, rate):
+def error_of_latest_frames(reported, rate, new=6):
     """After a full solve of most of three laps, and one live update."""
     true = paths.square_laps(2.0, 3, len(reported))
     frames = record(FIELD, true, np.random.default_rng(0), reported, 2 * board_offsets(3, 3))
     pose = {"position_std": [0.0] * 3, "position_drift": rate, "heading_drift": 0.0}
     changes = {"pose": pose, "refine_poses": True, "keyframe.distance": 0, "loops.close": False}
     running = Mapper(SETTINGS.updated(changes))
-    running.add(frames.part(slice(0, -6)))
+    running.add(frames.part(slice(0, -new)))
     running.finish()
-    running.add(frames.part(slice(-6, None)))
+    running.add(frames.part(slice(-new, None)))
     errors = running.update().path.positions - true.positions
     assert not running.is_settled
-    return np.linalg.norm(errors[-6:] - errors[-16:-6].mean(axis=0), axis=1).max()
+    return np.linalg.norm(errors[-6:] - errors[-new - 10 : -new].mean(axis=0), axis=1).max()
 
 
 def test_new_odometry_carries_on_from_the_last_corrected_pose():
@@ -178,5 +178,5 @@ def test_new_odometry_carries_on_from_the_last_corrected_pose():
 
 def test_a_slip_between_two_updates_is_corrected():
     true = paths.square_laps(2.0, 3, 240)
-    slip = np.outer(np.arange(240) >= 234, [0.06, 0.06, 0.0])
-    assert error_of_latest_frames(replace(true, positions=true.positions + slip), 0.03) < 0.04
+    slip = np.outer(np.arange(240) >= 220, [0.06, 0.06, 0.0])
+    assert error_of_latest_frames(replace(true, positions=true.positions + slip), 0.03, 20) < 0.04

@@ -5,8 +5,8 @@ import pytest
 
 from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
 from magnetic_array_mapping.common import large_arrays
+from magnetic_array_mapping.estimation.plan import Plan
 from magnetic_array_mapping.mapping import parts
-from magnetic_array_mapping.refinement.plan import Plan
 from magnetic_array_mapping.simulation import paths, sites
 from magnetic_array_mapping.simulation.odometry import Odometry
 
@@ -19,7 +19,7 @@ POINTS = np.random.default_rng(0).uniform([0, 0, 0], [2.1, 10.0, 0], (300, 3))
 @pytest.fixture
 def in_parts(monkeypatch):
     """Call it, and this survey counts as huge. It gives the frames of each solve."""
-    sizes, place = [], parts.place
+    sizes, fit_map = [], parts.fit_map
 
     def shrink():
         monkeypatch.setattr(parts, "MOST_AT_ONCE", 1500)
@@ -27,7 +27,7 @@ def in_parts(monkeypatch):
         monkeypatch.setattr(parts, "_PIECES_A_PART", 4)
         monkeypatch.setattr(large_arrays, "MOST_IN_MEMORY", 10_000)
         monkeypatch.setattr(
-            parts, "place", lambda o, *rest: sizes.append(len(o)) or place(o, *rest)
+            parts, "fit_map", lambda o, *rest: sizes.append(len(o)) or fit_map(o, *rest)
         )
         return sizes
 

@@ -16,3 +16,9 @@ def test_a_later_run_is_predicted_with_an_honest_band(real_data, split, expected
     assert field_map.report["converged"] and field_map.has_vectors
     assert score.rmse <= rmse
     assert least <= score.coverage <= most
+
+
+def test_the_drift_of_a_phones_own_tracking_is_found_and_named(real_data):
+    report = build_map(real_data / "drift" / "library.csv", {"model": "magnitude"}).report
+    assert report["loops"]["found_from_data"] and report["loops"]["rms_correction"] > 0.2
+    assert any("The poses drift" in warning for warning in report["warnings"])

@@ -1,4 +1,4 @@
-"""A few seeds of pose refinement. docs/refinement.md has the full runs."""
+"""A few seeds of pose refinement. docs/estimator.md has the full runs."""
 
 from dataclasses import replace
 
@@ -61,8 +61,8 @@ def test_a_covariance_that_keeps_growing_is_read_as_drift(growth, errors):
     )
     report = field_map.report["refinement"]
     assert report["errors"] == errors
-    if growth:
-        assert report["drift"]["position"] == pytest.approx(0.03, rel=0.05)
+    if growth:  # the rate is learned, from the stated one on
+        assert report["drift"]["from_covariance"] and 0.015 < report["drift"]["position"] < 0.06
 
 
 def test_on_the_line_the_typical_error_is_small_and_the_typical_band_honest():

@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
+from magnetic_array_mapping.estimation.plan import Plan
 from magnetic_array_mapping.mapping.model_choice import choose_model
-from magnetic_array_mapping.refinement.plan import Plan
 from magnetic_array_mapping.simulation import paths
 
 from ..vector_surveys import FIELD, ONE_SENSOR, ROOM, SETTINGS, mapper_of, survey

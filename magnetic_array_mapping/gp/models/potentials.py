@@ -121,17 +121,18 @@ Term = Layer | Bumps
 
 
 def assembled(parts: Floats, x: Floats, y: Floats) -> Floats:
-    """The (3 n, 3 k) matrix of (5, n, k) parts, given the pairs' horizontal offsets."""
+    """The (..., 3 n, 3 k) matrix of (5, ..., n, k) parts, given the pairs' horizontal offsets."""
     flat, radial, up, down, vertical = parts
-    blocks = np.empty((x.shape[0], 3, x.shape[1], 3))
+    *batch, rows, columns = x.shape
+    matrix = np.empty((*batch, 3 * rows, 3 * columns))
     along_x = radial * x
-    blocks[:, 0, :, 0] = flat + along_x * x
-    blocks[:, 0, :, 1] = blocks[:, 1, :, 0] = along_x * y
-    blocks[:, 1, :, 1] = flat + radial * y * y
-    blocks[:, 0, :, 2], blocks[:, 1, :, 2] = up * x, up * y
-    blocks[:, 2, :, 0], blocks[:, 2, :, 1] = down * x, down * y
-    blocks[:, 2, :, 2] = vertical
-    return blocks.reshape(3 * x.shape[0], 3 * x.shape[1])
+    matrix[..., 0::3, 0::3] = flat + along_x * x
+    matrix[..., 0::3, 1::3] = matrix[..., 1::3, 0::3] = along_x * y
+    matrix[..., 1::3, 1::3] = flat + radial * y * y
+    matrix[..., 0::3, 2::3], matrix[..., 1::3, 2::3] = up * x, up * y
+    matrix[..., 2::3, 0::3], matrix[..., 2::3, 1::3] = down * x, down * y
+    matrix[..., 2::3, 2::3] = vertical
+    return matrix
 
 
 def applied(parts: Floats, x: Floats, y: Floats, vector: Floats) -> Floats:
@@ -149,9 +150,9 @@ def applied(parts: Floats, x: Floats, y: Floats, vector: Floats) -> Floats:
 
 
 def contracted(matrix: Floats, x: Floats, y: Floats) -> Floats:
-    """(5, n, k) W such that <matrix, assembled(parts)> = <W, parts>, whatever the parts."""
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.reshape(len(x), 3, -1, 3).transpose(
-        1, 3, 0, 2
+    """(5, ..., n, k) W such that <matrix, assembled(parts)> = <W, parts>, whatever the parts."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (
+        [matrix[..., row::3, column::3] for column in range(3)] for row in range(3)
     )
     radial = (xx * x + (xy + yx) * y) * x + yy * y * y
     return np.array([xx + yy, radial, xz * x + yz * y, zx * x + zy * y, zz])

@@ -25,7 +25,7 @@ from .array_file import ArrayFile
 from .zipped_arrays import mapped_array, read_array
 
 MAP_NAME = "map.npz"
-FORMAT, VERSION = "magnetic_array_mapping", 2
+FORMAT, VERSION = "magnetic_array_mapping", 3
 _HEADER_NAME = "header.json"
 _MAX_HEADER_BYTES = 16 * 2**20
 

@@ -69,4 +69,8 @@ def _write_path(field_map: FieldMap, file: Path) -> None:
         names += [f"measured_{name}" for name in _POSE_COLUMNS]
         formats += _POSE_FORMATS
         columns += [measured.positions, measured.quaternions]
+    if (stds := field_map.path_stds) is not None:
+        names += ["x_std", "y_std", "z_std", "heading_std"]
+        formats += ["%.4f"] * 3 + ["%.5f"]
+        columns.append(stds)
     write_table(file, names, formats, np.column_stack(columns))

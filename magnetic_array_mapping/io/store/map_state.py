@@ -12,6 +12,11 @@ import numpy as np
 
 from ...arrays import Bools
 from ...errors import MappingError
+from ...estimation.calibration.result import SelfCalibration
+from ...estimation.field_prior import FieldPrior
+from ...estimation.loop_record import Loops
+from ...estimation.plan import Plan, Treatment
+from ...estimation.spread import DriftSpread
 from ...gp.evidence import Evidence
 from ...gp.model import FieldModel
 from ...gp.models.registry import MODELS
@@ -24,10 +29,6 @@ from ...maps.backing import Backing
 from ...maps.field_map import FieldMap
 from ...maps.solution import Corrections, Solution
 from ...poses.drift_rates import DriftRates
-from ...refinement.loops.closure import Loops
-from ...refinement.plan import Plan, Treatment
-from ...refinement.self_calibration.result import SelfCalibration
-from ...refinement.spread import DriftSpread
 from ...settings import SPECS, Settings
 from ...survey.keyframes import Keyframes
 from .migration import migrated
@@ -55,6 +56,7 @@ _LAYOUT = {
     "corrections.positions": ("N", 3),
     "corrections.quaternions": ("N", 4),
     "corrections.sensor_biases": ("o",),
+    "corrections.stds": ("N", 4),
     "spread.positions": ("S", 3),
     "spread.covariances": ("S", 2, 2),
     "spread.heading_variances": ("S",),
@@ -78,6 +80,7 @@ def pack(field_map: FieldMap) -> State:
             "widening": asdict(solution.widening),
             "channel_widening": asdict(solution.channel_widening),
             "backing": solution.backing and asdict(solution.backing),
+            "local_prior": solution.local_prior and solution.local_prior.to_header(),
             "summary": solution.summary,
             "self_calibration": (found := solution.self_calibration) and found.to_header(),
         }
@@ -90,7 +93,12 @@ def pack(field_map: FieldMap) -> State:
             groups["corrections"] = vars(corrections)
             if corrections.spread is not None:
                 groups["spread"] = vars(corrections.spread)
-    arrays = {f"{group}.{k}": v for group, parts in groups.items() for k, v in parts.items()}
+    arrays = {
+        f"{group}.{k}": v
+        for group, parts in groups.items()
+        for k, v in parts.items()
+        if v is not None
+    }
     arrays = {name: arrays[name] for name in _LAYOUT if name in arrays} | {"used": field_map.used}
     return header | {"frame_id": field_map.frame_id, "counts": field_map.counts}, arrays
 
@@ -161,6 +169,7 @@ def _solution(stored: dict[str, Any], arrays: dict[str, Any], answers: Arrays | 
         loops=_loops(stored, arrays, len(evidence)),
         self_calibration=_self_calibration(stored.get("self_calibration"), arrays["used"].shape[1]),
         backing=ranges and Backing(**{name: float(value) for name, value in ranges.items()}),
+        local_prior=(prior := stored.get("local_prior")) and FieldPrior.from_header(prior),
     )
 
 

@@ -1,4 +1,4 @@
-"""Brings the state of a map of format version 1 up to the present version."""
+"""Brings the state of a map of format version 1 up to date. Version 2 only lacks optional parts."""
 
 from __future__ import annotations
 

@@ -13,8 +13,9 @@ import yaml
 
 from ...calibration.correction import Calibration
 from ...common.atomic import atomic_write
+from ...estimation.calibration.errors import OF_RECORDINGS
+from ...estimation.calibration.wording import describe
 from ...maps.field_map import FieldMap
-from ...refinement.self_calibration.wording import describe
 from ...settings import Settings
 from .calibration_file import save_calibration
 
@@ -41,7 +42,7 @@ def self_calibration_lines(field_map: FieldMap, folder: Path | None = None) -> l
 
 
 def _has_reusable_terms(field_map: FieldMap) -> bool:
-    return bool(field_map.steady_errors.without("levels", "recording_biases").present())
+    return bool(field_map.steady_errors.without(*OF_RECORDINGS).present())
 
 
 def write_reusable(field_map: FieldMap, folder: Path) -> None:

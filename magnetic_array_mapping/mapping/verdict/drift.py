@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
-from ...poses.drift_rates import USUAL_RATES
-from ...refinement.loops.closing import close_loops
-from ...refinement.loops.closure import Loops
-from ...refinement.loops.scales import Rates
+from ...estimation.loop_record import Loops
 from ...settings import Settings
 from ...survey.keyframes import Keyframes
-from .. import loop_step
+from .. import odometry_step
 from .crossings import find_crossings
 from .finding import Finding
 from .tracks import tracks_of
@@ -31,20 +24,20 @@ def corrected(loops: Loops | None) -> Finding | None:
 
 
 def overlooked(keyframes: Keyframes, settings: Settings, most_misfit: float) -> Finding | None:
-    """Loop closure's own test, if the settings have turned it off. It costs as much, too.
+    """The estimator's own test, if the settings have turned it off. It costs as much, too.
 
     The drift counts only if without it, the passes' misfit is below `most_misfit`.
     """
-    if loop_step.is_wanted(settings):
+    if odometry_step.seeks_loops(settings):
         return None
-    rates = Rates(USUAL_RATES.position, USUAL_RATES.heading, False, False)
-    if (closure := close_loops(keyframes, rates, is_drifting=False)) is None:
+    as_they_are = settings.updated({"self_calibration": False, "loops.origins": "auto"})
+    if (followed := odometry_step.drift_in(keyframes, as_they_are)) is None:
         return None
-    closed = replace(keyframes, positions=closure.positions, quaternions=closure.quaternions)
+    closed = followed.estimate.keyframes
     tracks = tracks_of(closed)
     if tracks and len(pairs := find_crossings(tracks)[0]) and pairs.misfit() > most_misfit:
         return None
-    metres = float(np.linalg.norm(closure.positions - keyframes.positions, axis=1).max())
+    metres = float(followed.moves(keyframes).max())
     text = (
         "The poses drift, but their errors were taken as independent: the readings show places "
         f"that were passed twice, and the path is up to {metres:.1f} m off. Set pose.errors to "

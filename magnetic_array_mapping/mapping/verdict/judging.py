@@ -10,9 +10,9 @@ from typing import Any
 from ...arrays import Floats
 from ...common.progress import announced
 from ...common.tally import Tally
+from ...estimation.calibration.result import SelfCalibration
+from ...estimation.loop_record import Loops
 from ...maps.solution import Corrections
-from ...refinement.loops.closure import Loops
-from ...refinement.self_calibration.result import SelfCalibration
 from ...settings import Settings
 from ...survey.keyframes import Keyframes
 from . import bias, disturbance, drift, lag

@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from ...io.store.map_state import unpack
-from ...mapping import loop_step
+from ...mapping import odometry_step
 from ...mapping.loop_watch import LoopWatch
 from ...mapping.mapper import Mapper
 from ...maps.field_map import FieldMap
@@ -66,7 +66,7 @@ class Background:
             return
         is_due, count = self._is_asked or mapper.is_outgrown, len(live.keyframes)
         may_close_loop = count - self._looked_at >= max(_LOOK_KEYFRAMES, _LOOK_GROWTH * count)
-        if not (is_due or (may_close_loop and loop_step.is_wanted(mapper.settings))):
+        if not (is_due or (may_close_loop and odometry_step.seeks_loops(mapper.settings))):
             return
         self._is_asked, self._looked_at = False, count
         self._revision, self._grid, self._start_time = mapper.revision, grid, time.monotonic()

@@ -11,10 +11,12 @@ from rclpy.node import Node
 from scipy.spatial.transform import Rotation
 
 from ...errors import MappingError
+from ...mapping.live_path import without_jitter
 from ...maps.field_map import FieldMap
 from ...poses.frames import Frames
 from ...poses.locator import in_odometry_frame
 from ...settings import Settings
+from ...survey.origins import restarts
 from ..shared.map_messages import transform_message
 from ..shared.publishing import transform_broadcaster
 from .worker import Progress
@@ -63,12 +65,16 @@ def _transform(progress: Progress) -> Transform | None:
     """None until this run's odometry has a place in the map."""
     if (field_map := progress.shown) is None:
         return None
-    begin = max(progress.loaded, np.flatnonzero(field_map.keyframes.starts).max(initial=0))
+    starts = field_map.keyframes.starts
+    if field_map.solution.plan.drift is not None:
+        starts = starts | restarts(field_map.keyframes.positions)
+    begin = max(progress.loaded, np.flatnonzero(starts).max(initial=0))
     if not field_map.used[begin:].any():
         return None
     if field_map.loops is None and field_map.solution.plan.drift is None:
         return Transform()  # the last frame's own error says nothing of the next one's
-    corrected, measured = field_map.path[-1:], field_map.measured_path[-1:]
+    measured = field_map.measured_path[-1:]
+    corrected = without_jitter(field_map, len(field_map.path) - 1)
     turn = Rotation.from_quat(corrected.quaternions[0].copy())
     turn *= Rotation.from_quat(measured.quaternions[0].copy()).inv()
     shift = corrected.positions[0] - turn.apply(measured.positions[0].copy())

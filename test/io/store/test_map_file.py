@@ -52,7 +52,7 @@ def test_a_loaded_map_is_the_saved_one(tmp_path, solver):
 def test_numpy_alone_opens_the_file(file):
     with np.load(file, allow_pickle=False) as stored:
         header = json.loads(stored["header.json"])
-        assert (header["format"], header["version"]) == ("magnetic_array_mapping", 2)
+        assert (header["format"], header["version"]) == ("magnetic_array_mapping", 3)
         assert {stored[name].dtype.kind for name in header["arrays"]} <= set("biuf")
 
 
@@ -93,7 +93,7 @@ def test_a_flipped_bit_is_refused_or_harmless(file, small_map):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 3}, r"version 3, which is newer.*Upgrade"),
+        ({"version": 4}, r"version 4, which is newer.*Upgrade"),
         ({"version": 0}, "no format version 0"),
         ({"version": "1"}, "damaged"),
         ({"format": "other"}, "another program"),

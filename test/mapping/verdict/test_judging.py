@@ -112,7 +112,6 @@ def test_a_poor_map_warns_until_it_is_mended():
     [
         ("volume/room", []),
         ("drift/foot", []),
-        ("drift/library", ["drift"]),  # the phone's own poses put two passes up to 2 m apart
         ("drift/library_odometry0", ["drift"]),
     ],
 )

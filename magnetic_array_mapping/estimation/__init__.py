@@ -1,0 +1,1 @@
+"""Finds the poses, the odometry's errors and the calibration together; see docs/estimator.md."""

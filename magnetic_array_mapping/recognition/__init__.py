@@ -1,0 +1,1 @@
+"""Finds earlier places that read like a stretch of the path. It moves no pose."""

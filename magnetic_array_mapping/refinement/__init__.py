@@ -1,1 +1,0 @@
-"""Estimates pose errors together with the field."""

@@ -1,1 +1,0 @@
-"""Loop closure: corrects odometry that is metres off, from the readings alone."""
