@@ -22,7 +22,7 @@ _USUAL = np.array([USUAL_RATES.position, USUAL_HEIGHT_RATE, USUAL_RATES.heading]
 _LEVEL = 0.1  # metres; odometry whose height changes less knows that it is on a floor
 _RATE_SPREAD = 1.5  # of a rate's log, about the one that is expected
 _PRICE = 3.0  # in log likelihood, of a steady error that is larger than usual
-_MOST_HIDDEN = 2.0  # times the usual drift of the heading
+_MOST_HIDDEN = 2.0  # times the usual drift of the heading; twice that for an array, which checks it
 _NEWTON_STEPS = 6
 
 
@@ -104,7 +104,8 @@ class OdometrySource:
         self.rates = np.maximum(before * np.exp(change * self.is_learned), LEAST_RATE)
         # The readings' own errors of direction can stand in for the heading's, and so hide them.
         usual = self._typical()[2]
-        hidden = np.clip(prior.heading_rate * self.is_learned[2], usual, _MOST_HIDDEN * usual)
+        most = _MOST_HIDDEN * (1 + self._has_ruler) * usual
+        hidden = np.clip(prior.heading_rate * self.is_learned[2], usual, most)
         self.rates[2] = max(self.rates[2], hidden)
 
     def steady_errors(self, terms: Terms) -> list[dict[str, float]]:

@@ -39,10 +39,19 @@ class Pace:
         """The path has yet to follow a large change, and shows nothing of which passes are near."""
         self.linked_share = self._linked_before = -1.0
         """Of the blocks, those that are predicted from another pass too."""
-        self._reversals, self._bends = 0, np.zeros((1, 3))
+        self._start_anew()
 
     def note_links(self, share: float) -> None:
         self._linked_before, self.linked_share = max(self.linked_share, 0.0), share
+        if self.has_more_links(self._linked_before):
+            self._start_anew()
+
+    def note_ties(self) -> None:
+        self.is_bent = True
+        self._start_anew()
+
+    def _start_anew(self) -> None:
+        self._reversals, self._bends = 0, np.zeros((1, 3))
 
     def has_more_links(self, than: float) -> bool:
         return self.linked_share > than + _MORE_LINKS
@@ -50,9 +59,7 @@ class Pace:
     def share_of(self, moves: Floats) -> float:
         """Of a step, by Kesten's rule: it shrinks each time that one bends the path back again."""
         bends, last = np.diff(moves[:, :3], axis=0), self._bends
-        if self.is_bent or self.has_more_links(self._linked_before):
-            self._reversals = 0
-        elif np.sum(bends * last) < -_UNDONE * np.sum(last**2):
+        if np.sum(bends * last) < -_UNDONE * np.sum(last**2):
             self._reversals += 1
         self._bends = bends / (1 + self._reversals)
         return 1 / (1 + self._reversals)

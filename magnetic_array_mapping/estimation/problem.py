@@ -155,7 +155,8 @@ class Problem:
 
     def retie(self, ties: Ties) -> None:
         """The path follows the new ties before the field is asked which passes are near."""
-        self.ties, self.pace.is_bent = ties, True
+        self.ties = ties
+        self.pace.note_ties()
 
     def would_link_more(self) -> bool:
         pace = copy(self.pace)
@@ -185,7 +186,9 @@ class Problem:
         self._sensing.compression.fit_to(self.prior)
 
     def learn_pose_noise(self) -> None:
-        self.source.learn(self.posterior, self.prior)
+        """Not while the path follows ties: they are loose, so any odometry would seem too good."""
+        if not self.pace.is_bent:
+            self.source.learn(self.posterior, self.prior)
 
     def linearise(self) -> None:
         """The factors of the readings, which are the costly ones."""
