@@ -17,8 +17,8 @@ from .factors.ties import Ties, tie_rows
 from .posterior import Posterior
 from .problem import Problem
 
-_PULLS = (0.3, 1.0, 3.0, 10.0, 30.0)  # of the prior's precision, over the least certain part's
-_TOLERANCE, _RISK = 1.05, 0.003  # the chance of an error of over so many times the odometry's
+_PULLS = (0.2, 0.5, 1.0, 3.0, 10.0, 30.0)  # of the prior's precision, over the least certain part's
+_TOLERANCE, _RISK = 1.05, 0.02  # the chance of an error of over so many times the odometry's
 _MOST_LOSS = 6.0  # in log likelihood: past it, the readings contradict the path
 _FLAWLESS = 0.02  # of the drift that was learned
 _DRAWN_NODES = 200

@@ -127,7 +127,8 @@ def _corrections(
         return None
     covariances, spread = (shared.covariances, shared.spread) if shared else (None, None)
     found = steps.corrections_of(calibrated.keyframes, fitted, calibrated.biases, covariances)
-    return replace(found, spread=spread)
+    unseen = calibrated.calibration.level_variance if calibrated.calibration else 0.0
+    return replace(found, spread=spread, common_variance=found.common_variance + unseen)
 
 
 def _first_plan(

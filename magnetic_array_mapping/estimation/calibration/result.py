@@ -22,6 +22,13 @@ class SelfCalibration:
     notes: dict[str, str] = field(default_factory=dict)
     """What the survey cannot show, in a sentence for each term that it concerns."""
 
+    @property
+    def level_variance(self) -> float:
+        """Of the sensors' mean bias along an axis that the survey cannot show, by their spread."""
+        own = self.errors.sensor_biases
+        is_unknown = np.isnan(self.stds.get("bias", np.full(3, np.nan)))
+        return float((own.var(axis=0) * is_unknown).max()) / len(own)
+
     def widened(self, sensors: int, recordings: int) -> SelfCalibration:
         """Nothing is known of the sensors and recordings that came later."""
         errors, stds = self.errors.widened(sensors, recordings), {}
