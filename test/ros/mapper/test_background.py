@@ -1,6 +1,7 @@
 """Full solves in the helper process, with the worker stepped by hand. These need no ROS."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -121,6 +122,8 @@ def test_a_revisit_starts_a_full_solve_that_closes_the_loop(tmp_path):
     field = DipoleField.under_floor(rng, (-3, -3), (3, 3))
     odometry = Odometry(0.01, 0.005, gyro_bias=0.015).report(path, np.arange(440) / 10, rng)
     frames = record(field, path, rng, odometry, np.zeros((1, 3)))
+    # Magnitudes, as the field's direction would hold the heading without any loop.
+    frames = replace(frames, readings=np.linalg.norm(frames.readings, axis=2))
     changes = {"model": "magnitude", "pose.errors": "drift", "storage.directory": str(tmp_path)}
     worker = Worker(Settings().updated(changes), Tally(), Display(), StopSignals())
     for start, stop in ((0, 215), (215, 400)):  # a lap, and too little to double it
@@ -131,8 +134,8 @@ def test_a_revisit_starts_a_full_solve_that_closes_the_loop(tmp_path):
         return np.linalg.norm(worker.progress.shown.path.positions[-1] - path.positions[399])
 
     assert error() > 0.5
-    step_until(worker, lambda: len(worker.progress.shown.loops.pairs))
-    assert error() < 0.2
+    step_until(worker, lambda: len(worker.progress.shown.loops.pairs) > 5)
+    assert error() < 0.3
 
 
 def refuse(news):

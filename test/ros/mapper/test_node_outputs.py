@@ -12,7 +12,7 @@ from nav_msgs.msg import OccupancyGrid, Path
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from magnetic_array_mapping import Settings, build_map, load_map
+from magnetic_array_mapping import Mapper, Settings, load_map
 from magnetic_array_mapping.common.tally import Tally
 from magnetic_array_mapping.io.inputs import read_inputs
 
@@ -69,16 +69,17 @@ def test_the_floor_recording_published_live_gives_the_map_of_magmap_build(rig, r
     runs = [real_data / "floor" / name for name in ("run1.csv", "run2.csv")]
     rig.start(defaults={"pose.topic": "pose", "pose.max_wait": 600})
     rig.connect_array()
-    sent, delay = 0, 0.0
+    sent, delay, mapper = 0, 0.0, Mapper()
     for frames in read_inputs(runs, Settings(), Tally()):
         delay += 1000 * frames.starts_recording  # in the files, both runs begin at the same time
-        frames = replace(frames, times=frames.times + delay)
+        frames = replace(frames, times=frames.times + delay, starts_recording=not sent)
+        mapper.add(frames)  # as one recording, which is what the node takes them for
         for start in range(0, len(frames), 4000):  # less than the middleware holds
             batch = frames.part(slice(start, start + 4000))
             rig.send(batch)
             sent += len(batch)
             rig.wait_for(frames_received=sent)
-    offline = build_map(runs)
+    offline = mapper.finish()
     rig.wait_for(frames_posed=sent, keyframes=len(offline.keyframes), settled=True)
 
     stamp = rig.latest(OccupancyGrid, "magnetic_map").header.stamp

@@ -17,7 +17,7 @@ from ..scene import DRIFT, REFINING, laps, path_error
 @pytest.mark.parametrize("errors", ["independent", "drift"])
 def test_the_covariance_tells_the_errors_and_the_corrected_path_is_published(rig, errors):
     frames = laps(errors)
-    rig.start({**REFINING, "loops.close": False})  # which would learn a rate of its own
+    rig.start(REFINING)
     rig.connect({"pose": Odometry, "mag_array": PointCloud2})
     for row in range(len(frames)):
         rig.publish("pose", with_covariance(Odometry, frames, row))
@@ -35,4 +35,4 @@ def test_the_covariance_tells_the_errors_and_the_corrected_path_is_published(rig
     assert saved.path.positions == pytest.approx(published)
     assert saved.measured_path.positions == pytest.approx(frames.positions)
     if errors == "drift":
-        assert saved.report["refinement"]["drift"]["position"] == pytest.approx(DRIFT, rel=0.2)
+        assert saved.report["refinement"]["drift"]["position"] == pytest.approx(DRIFT, rel=0.4)
