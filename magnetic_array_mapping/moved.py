@@ -21,16 +21,9 @@ NEW_PATHS = {
     "gp.refinement.guard": "released.refining",
     "gp.refinement.length_check": "released.refining",
     "gp.resources": "common.resources",
+    "gp.solvers.tiled": "released.solvers.tiled",
     "gp.sparse": "gp.solvers.sparse",
-    "gp.sparse.band": "gp.solvers.sparse.band",
-    "gp.sparse.basis": "gp.solvers.sparse.basis",
-    "gp.sparse.cell": "gp.solvers.sparse.cell",
-    "gp.sparse.data_window": "gp.solvers.sparse.data_window",
-    "gp.sparse.halo": "gp.solvers.sparse.halo",
-    "gp.sparse.plan": "gp.solvers.sparse.plan",
     "gp.sparse.posterior": "gp.solvers.sparse.posterior",
-    "gp.sparse.regions": "gp.solvers.sparse.regions",
-    "gp.sparse.weight_window": "gp.solvers.sparse.weight_window",
     "incremental": "mapping.live_update",
     "io.array_cloud": "io.messages.array_cloud",
     "io.atomic": "common.atomic",
@@ -108,6 +101,21 @@ NEW_PATHS |= {
         ("estimation", "spread"),
     )
     for module in modules
+}
+# The parts of the magnitude model's own solver lead to those that do their job now.
+NEW_PATHS |= {
+    f"{package}.{module}": f"gp.solvers.{home}"
+    for package in ("gp.sparse", "gp.solvers.sparse")
+    for module, home in (
+        ("band", "band"),
+        ("basis", "sparse.pivots"),
+        ("cell", "sparse.cells"),
+        ("data_window", "sparse.window"),
+        ("halo", "sparse.effort"),
+        ("plan", "sparse.cells"),
+        ("regions", "sparse.blend"),
+        ("weight_window", "sparse.window"),
+    )
 }
 # Today's module, then where its former names are now, and the names.
 FORMER_NAMES = {

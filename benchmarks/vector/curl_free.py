@@ -13,6 +13,7 @@ from magnetic_array_mapping.gp.models.vector import VectorModel
 from magnetic_array_mapping.gp.models.vector_kernel import VectorKernel
 from magnetic_array_mapping.gp.models.vector_learning import VectorPatch
 from magnetic_array_mapping.gp.noise import linearise
+from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior
 from magnetic_array_mapping.mapping.steps import observe
 from magnetic_array_mapping.maps.solution import Solution
 
@@ -37,6 +38,6 @@ def curl_free_map(other: FieldMap) -> FieldMap:
     bounds = np.array([values / 30, values * 30])
     length, std, noise_std = learning.maximise(patches, values, is_free, bounds)[0][6:9]
     model = VectorModel(VectorKernel(levels, (), Bumps(length, std)), noise_std, tuple(mean))
-    posterior = model.sparse_posterior(linearise(observations, None, "gp", model))
+    posterior = SparsePosterior.fit(linearise(observations, None, "gp", model), model)
     solution = Solution(posterior, model, "sparse", plan)
     return FieldMap(other.keyframes, other.used, solution, other.settings, other.frame_id)

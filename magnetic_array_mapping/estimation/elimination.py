@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..common.resources import parallel_map
+from ..gp.solvers.band import extend_covariance
 from ..gp.solvers.linalg import inverse_root
-from ..gp.solvers.sparse.band import extend_covariance
 
 _LEAF = 6  # cliques that are summed at once; smaller fronts cost more in Python than they save
 _WORTH_THREADS = 64  # cliques

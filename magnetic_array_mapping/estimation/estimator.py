@@ -18,8 +18,11 @@ class Rounds:
     converged: bool
 
 
-def minimise(problem: Problem, max_rounds: int, search: PlaceSearch | None = None) -> Rounds:
-    """The count of rounds begins anew whenever the search has found places."""
+def minimise(
+    problem: Problem, max_rounds: int, search: PlaceSearch | None = None, for_terms: bool = False
+) -> Rounds:
+    """The count of rounds begins anew whenever the search has found places. If it is only
+    `for_terms`, rough poses may still wander at the end."""
     changes: list[float] = []
     rounds_left = max_rounds
     problem.begin()
@@ -35,6 +38,8 @@ def minimise(problem: Problem, max_rounds: int, search: PlaceSearch | None = Non
         logger.debug("Round %d: %s", len(changes), step)
         if search and search.proposes(step, is_first=len(changes) == 1):
             rounds_left = max_rounds
+        elif for_terms and step.is_idle and len(changes) > 1:
+            return Rounds(tuple(changes), True)
         elif step.is_settled or not rounds_left:
             if not (search and search.sets_aside()):
                 return Rounds(tuple(changes), step.is_settled)

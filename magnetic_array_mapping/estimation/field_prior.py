@@ -16,6 +16,7 @@ from ..common.numerics import LOWEST_EXPONENT
 from ..gp.lasting import LENGTH
 from ..gp.model import FieldModel
 from ..gp.models.potentials import Bumps, Layer, Pairs
+from ..gp.models.trend import Trend
 from ..gp.models.vector import VectorModel
 
 _CLEARANCE = 0.6  # of the way to a layer, which no height passes: its variance has no bound there
@@ -86,7 +87,9 @@ class FieldPrior:
             own, field = model.lasting.in_magnitude, max(float(np.linalg.norm(model.mean)), 1.0)
             turning = max(np.trace(model.lasting.covariance) - 3 * own, 0.0) / 2 / field**2
             white, shared = white - own, np.sqrt([own, turning, turning])
-        return cls(model.kernel.terms, white**0.5, (scales.signal_std / 2, 0.0, *shared.tolist()))
+        # In a neighbourhood, the trend is a part of the constant that all its readings share.
+        sources = tuple(term for term in model.kernel.terms if not isinstance(term, Trend))
+        return cls(sources, white**0.5, (scales.signal_std / 2, 0.0, *shared.tolist()))
 
     def to_header(self) -> dict[str, Any]:
         sources = [[type(source).__name__, *astuple(source)] for source in self.sources]

@@ -48,14 +48,14 @@ class Measured:
         if any(problem.widths.get(name) for name in _ALIKE):
             # Either can stand in for the other, so far from the truth that no gradient shows it.
             problem.on_trial = dict.fromkeys(_ALIKE & problem.widths.keys(), 1.0)
-            minimise(problem, self.max_rounds)
+            minimise(problem, self.max_rounds, for_terms=True)
         if problem.terms.unknowns[self.channels :].any():
             first, prior = problem, problem.prior.with_lasting_noise(problem.prior.error_std / 2)
             problem = self._problem(
                 self._sample(rows, prior, _CLOSE_LOOK), rows, travel, prior, terms
             )
             problem.terms.unknowns, problem.widths = first.terms.unknowns, first.widths
-            rounds = minimise(problem, self.max_rounds)
+            rounds = minimise(problem, self.max_rounds, for_terms=True)
         return Estimate.of_calibration(problem, rounds)
 
     def correlate(self, prior: FieldPrior) -> tuple[Correlation, Estimate] | None:
@@ -81,14 +81,14 @@ class Measured:
     def _minimise(self, problem: Problem) -> Rounds:
         """Again from a far lag, if the readings still disagree and would not there."""
         guess = problem.prior
-        rounds, prior = minimise(problem, self.max_rounds), problem.prior
+        rounds, prior = minimise(problem, self.max_rounds, for_terms=True), problem.prior
         if "lag" not in problem.terms or prior.error_std < _POOR_FIT * prior.signal_std:
             return rounds
         if not (leap := long_lag(problem.errors().corrected(self.keyframes), prior.length_scale)):
             return rounds
         lag = problem.terms.values("lag") + leap
         problem.start_over("lag", lag, guess)
-        return minimise(problem, self.max_rounds)
+        return minimise(problem, self.max_rounds, for_terms=True)
 
     def _sample(self, rows: Ints, prior: FieldPrior, points: int) -> Ints:
         keyframes = self.keyframes

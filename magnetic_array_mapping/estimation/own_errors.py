@@ -102,6 +102,5 @@ class Relinearisation:
         self._moved = Observations(
             measured.centres + moves[:, :3], arms, values, measured.pose_roots
         )
-        mean, gradients = posterior.slopes(self._moved.points.reshape(-1, 3))
-        self._gradients = gradients.reshape(*values.shape, 3)
-        self._inflation.take_residuals(values - mean.reshape(values.shape))
+        mean, self._gradients = posterior.slopes_at_frames(self._moved.centres, self._moved.points)
+        self._inflation.take_residuals(values - mean)

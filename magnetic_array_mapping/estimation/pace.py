@@ -12,6 +12,7 @@ from .readings import Readings
 _LARGE_TURN = 0.05  # radians in one step, which leave the path bent until the next
 _MORE_LINKS = 0.03  # of the blocks
 _SETTLED_BENDING, _SETTLED_SURPRISE = 0.05, 0.5
+_IDLE_SURPRISE = 0.2
 _UNDONE = 0.3  # of a step, by the next; less dies away by itself
 
 
@@ -27,6 +28,11 @@ class Step:
     @property
     def is_small(self) -> bool:
         return self.bending < _SETTLED_BENDING and self.surprise < _SETTLED_SURPRISE
+
+    @property
+    def is_idle(self) -> bool:
+        """However far it moved, that is nothing against how little is known."""
+        return self.surprise < _IDLE_SURPRISE
 
     @property
     def is_settled(self) -> bool:

@@ -48,6 +48,18 @@ class Evidence(FrameTable):
         points = np.hstack([self.points, np.repeat(self.centres[:, None], lacking, axis=1)])
         return replace(self, points=points)
 
+    def with_sensors(self, most: int) -> Evidence:
+        """At most so many, taken evenly from those that are heard."""
+        count, c = self.points.shape[1], self.channels
+        if count <= most:
+            return self
+        sensors = np.argsort(-self.present.sum(axis=0), kind="stable")
+        sensors = sensors[: max(most, int(self.present.any(axis=0).sum()))]
+        sensors = np.sort(sensors)[np.linspace(0, len(sensors) - 1, most).round().astype(int)]
+        values = (c * sensors[:, None] + np.arange(c)).ravel()
+        by_value = (array[:, values] for array in (self.targets, self.weights, self.factors))
+        return Evidence(self.centres, self.points[:, sensors], *by_value)
+
     @property
     def channels(self) -> int:
         return self.targets.shape[1] // self.points.shape[1]

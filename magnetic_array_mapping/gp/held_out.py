@@ -46,17 +46,10 @@ class Patch:
     def of(
         cls, evidence: Evidence, frames: Ints, per_frame: int, length_scale: float, longest: float
     ) -> Patch:
-        """A stretch ends where the path leaves the patch, or after `longest` length scales."""
         last_channels = evidence.targets[frames, evidence.channels - 1 :: evidence.channels]
         values = np.where(evidence[frames].present, last_channels, np.nan)
         sensors = sensor_sample(values, per_frame, np.random.default_rng(frames[0]))
-        centres = evidence.centres[frames]
-        steps = np.linalg.norm(np.diff(centres, axis=0, prepend=centres[:1]), axis=1)
-        skipped = np.diff(frames, prepend=frames[0])
-        is_break = skipped > _GAP_FRAMES * max(1.0, float(np.median(skipped)))
-        is_break |= steps > _GAP_LENGTHS * length_scale
-        laps = np.cumsum(np.where(is_break, 0.0, steps)) // (longest * length_scale)
-        return cls(frames, sensors, (laps + np.cumsum(is_break)).astype(np.int64))
+        return cls(frames, sensors, stretches_of(evidence.centres, frames, length_scale, longest))
 
     def solved(self, evidence: Evidence, model: FieldModel, travel: Floats) -> ExactPosterior:
         """`travel` is each of the evidence's frames' along the path."""
@@ -72,6 +65,18 @@ class Patch:
             evidence.weights[values],
             evidence.factors[values],
         )
+
+
+def stretches_of(centres: Floats, frames: Ints, length_scale: float, longest: float) -> Ints:
+    """Each of the frames', counted from 0. One ends where the path leaves these frames, or after
+    `longest` length scales."""
+    centres = centres[frames]
+    steps = np.linalg.norm(np.diff(centres, axis=0, prepend=centres[:1]), axis=1)
+    skipped = np.diff(frames, prepend=frames[0])
+    is_break = skipped > _GAP_FRAMES * max(1.0, float(np.median(skipped)))
+    is_break |= steps > _GAP_LENGTHS * length_scale
+    laps = np.cumsum(np.where(is_break, 0.0, steps)) // (longest * length_scale)
+    return np.asarray(laps + np.cumsum(is_break), np.int64)
 
 
 def hold_out(

@@ -17,6 +17,7 @@ from .solvers.choice import Solver
 logger = logging.getLogger("magnetic_array_mapping")
 
 _SLOW_READINGS = 500_000  # a round takes long enough to be worth a line of progress
+_MILD, _SAMPLE = 1.0, 500  # of the noise's variance; frames
 SETTLED = 0.3
 """A round that changes the map at the readings by less than this share of their noise is idle."""
 
@@ -57,7 +58,9 @@ def iterate(
     while True:
         # Never back to sketches: their small difference from a full solve would count as change.
         is_last = len(changes) + 1 == rule.max_rounds
-        is_foreseen = is_sketch and _looks_last(changes, rule.tolerance)
+        is_foreseen = is_sketch and (
+            _looks_last(changes, rule.tolerance) or _is_mild(evidence, changes)
+        )
         is_sketch &= solver.is_lazy or not (is_last or is_foreseen)
         posterior = solver.sketch(evidence) if is_sketch else solver.solve(evidence)
         new_mean, new_gradients = solver.slopes_at(posterior, evidence)
@@ -83,6 +86,13 @@ def iterate(
 def _looks_last(changes: list[float], tolerance: float) -> bool:
     """Whether the next change, shrinking as the last did, is well inside the tolerance."""
     return len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
+
+
+def _is_mild(evidence: Evidence, changes: list[float]) -> bool:
+    """Whether the pose errors show so little that the first round's gradients will do."""
+    sample = evidence[:: 1 + len(evidence) // _SAMPLE]
+    shown = np.square(sample.factors * sample.weights[..., None]).sum()
+    return len(changes) == 1 and bool(shown < _MILD * np.count_nonzero(sample.weights))
 
 
 def _rms(changes: Floats, present: Bools) -> float:

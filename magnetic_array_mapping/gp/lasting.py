@@ -10,12 +10,16 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats
 from ..common.numerics import LOWEST_EXPONENT
 from .evidence import Evidence
 
-LENGTH = 1.0  # metres of travel; about as far as a robot goes between two turns
+LENGTH = 1.0  # metres of travel, at the least; about as far as a robot goes between two turns
+_OTHER_PASS = 3 * LENGTH  # of travel between two frames at one place
+_LENGTHS_SEEN = 20
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,12 @@ class LastingErrors:
     """How many frames share one error, in effect."""
     in_magnitude: float
     """The variance that they add to a reading's magnitude. noise_std includes it."""
+    length: float = LENGTH
+    """Metres of travel over which their correlation falls to 1 / e."""
+
+    def correlation(self, first: Floats, second: Floats) -> Floats:
+        """Between the errors at these distances along the path."""
+        return correlation(first, second, self.length)
 
     @property
     def covariance(self) -> Floats:
@@ -33,7 +43,7 @@ class LastingErrors:
 
     def scaled(self, factor: float) -> LastingErrors:
         root = tuple(map(tuple, (factor * np.array(self.root)).tolist()))
-        return LastingErrors(root, self.repeats, float(factor**2 * self.in_magnitude))
+        return replace(self, root=root, in_magnitude=float(factor**2 * self.in_magnitude))
 
     def stand_in(self, width: int) -> Floats:
         """The variance that stands for them, for each of a frame's `width` values."""
@@ -47,6 +57,19 @@ class LastingErrors:
         return replace(evidence, weights=present / np.sqrt(own))
 
 
-def correlation(first: Floats, second: Floats) -> Floats:
-    """Between the errors at these distances along the path."""
-    return np.exp(np.maximum(np.abs(first[:, None] - second) / -LENGTH, LOWEST_EXPONENT))
+def correlation(first: Floats, second: Floats, length: float = LENGTH) -> Floats:
+    return np.exp(np.maximum(np.abs(first[:, None] - second) / -length, LOWEST_EXPONENT))
+
+
+def longest_shown(centres: Floats, travel: Floats) -> float:
+    """The longest that errors can be seen to last. Along one pass they look like the field, so it
+    takes many times their length of path that another pass has taken too."""
+    marks = np.linspace(travel[0], travel[-1], _SAMPLE, endpoint=False)
+    sample = np.unique(np.searchsorted(travel, marks))
+    others = np.flatnonzero(np.diff(travel // (LENGTH / 2), prepend=-1))
+    if len(others) < 2:
+        return LENGTH
+    near = cKDTree(centres[others]).query(centres[sample], 8, distance_upper_bound=LENGTH)[1]
+    apart = np.abs(np.r_[travel[others], np.nan][near] - travel[sample, None])
+    repeated = float(np.mean((apart > _OTHER_PASS).any(axis=1))) * float(travel[-1] - travel[0])
+    return LENGTH + repeated / _LENGTHS_SEEN

@@ -12,7 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..common.resources import parallel_map, single_threaded_blas
+from ..common.forking import pure_map
+from ..common.resources import single_threaded_blas
 from ..moved import former_names
 from .noise import Observations
 from .patches import spread_seeds, thinned_patch
@@ -23,6 +24,7 @@ CLEAR_GAIN = 4.0
 LEAST_SIGNAL = 1e-3  # microtesla, when all readings are equal
 
 _PATCHES = 8  # spread along the path, so that no single room decides
+_WIDER, _WIDENINGS, _WIDE_PATCHES = 3.0, 2, 3  # the radius grows so much, so often, for so many
 _GUESS_FRAMES, _GUESS_LAGS, _GUESS_BINS = 1000, 40, 60  # the first guess needs only a factor of two
 _FALLBACK_LENGTH = 0.5  # metres, when all readings were taken at one spot
 # One sensor cannot tell its noise from pose error, and the likelihood may find none at all. This
@@ -40,9 +42,22 @@ def pick_patches(observations: Observations, radius: float, size: int) -> list[t
     return [thinned_patch(observations, seed, radius, size) for seed in seeds]
 
 
+def wider_patches(observations: Observations, radius: float, size: int) -> list[tuple[Ints, Ints]]:
+    """Patches of as many readings that grow from `radius` until they span the survey. Only these
+    show the field's long waves, and the errors that last long."""
+    patches: list[tuple[Ints, Ints]] = []
+    extent = float(np.linalg.norm(np.ptp(observations.centres, axis=0)))
+    for _ in range(_WIDENINGS):
+        if (radius := _WIDER * radius) > extent:
+            break
+        seeds = spread_seeds(observations.centres, _WIDE_PATCHES, radius)
+        patches += [thinned_patch(observations, seed, radius, size) for seed in seeds]
+    return patches
+
+
 def summed_terms(patches: Sequence[PatchLikelihood], values: Floats) -> Terms:
     costs, gradients, curvatures = zip(
-        *parallel_map(lambda patch: patch.terms(values), patches), strict=True
+        *pure_map(lambda patch: patch.terms(values), patches), strict=True
     )
     return sum(costs), np.sum(gradients, axis=0), np.sum(curvatures, axis=0)
 

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 
 if TYPE_CHECKING:
     from ..settings import KernelSettings
     from ..survey.keyframes import Keyframes
-    from .evidence import Columns, Evidence
+    from .evidence import Evidence
     from .lasting import LastingErrors
     from .noise import Observations
-    from .posterior import GrowingPosterior
 
 
 @dataclass(frozen=True)
@@ -33,16 +31,6 @@ class Learned:
     """Of a constant that each sensor adds to its readings (uT); 0 unless it is clearly there."""
 
 
-class Block(Protocol):
-    """Some frames near each other, with a field of their own."""
-
-    @property
-    def frames(self) -> Ints: ...
-
-    def gram(self, columns: Columns, width: int) -> Floats:
-        """E^T (K + noise)^-1 E, given the rows of E for `frames`, in that order."""
-
-
 class FieldModel(Protocol):
     """A Gaussian process prior, and how readings relate to it.
 
@@ -55,6 +43,8 @@ class FieldModel(Protocol):
     """Of one reading: () or (3,)."""
     detail_share: ClassVar[float]
     """Of the prior variance, what is left where only the field's long waves are known."""
+    live_reach: ClassVar[float]
+    """Length scales around new frames in which a live map is drawn again."""
     most_exact_readings: ClassVar[int]
     """Up to here the exact solver is the quicker one."""
 
@@ -108,11 +98,8 @@ class FieldModel(Protocol):
     def magnitude(self, mean: Floats) -> tuple[Floats, Floats]:
         """The (n,) magnitude at (n, *shape) values, and its (n, c) derivative by them."""
 
-    def sparse_posterior(self, evidence: Evidence, is_sketch: bool = False) -> GrowingPosterior:
-        """In time linear in the readings. A sketch is quicker, and faithful only at them."""
-
-    def blocks(self, evidence: Evidence) -> Sequence[Block]:
-        """All frames, in blocks of a few length scales. Neighbours are next to each other."""
+    def set_apart(self, points: Floats) -> Floats:
+        """The points, moved so that those whose fields are unrelated are far from each other."""
 
     def to_header(self) -> dict[str, Any]:
         """All of the model, in types that JSON can hold."""

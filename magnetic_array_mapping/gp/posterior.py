@@ -25,6 +25,11 @@ class Posterior(Protocol):
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
         """The (N, m c) mean and (N, m c, 3) gradient at the readings."""
 
+    def slopes_at_frames(
+        self, centres: Floats, points: Floats, are_moved: bool = True
+    ) -> tuple[Floats, Floats]:
+        """The same at the (N, m, 3) sensors of some of those frames, which may have been moved."""
+
     def evidence(self) -> Evidence: ...
 
     def boxes(self) -> Floats:

@@ -6,7 +6,7 @@ them as independent, so on real data it grows sure of errors that another pass w
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,9 @@ class Validation:
     """For the components of a vector, which also suffer from errors of orientation."""
     coverage: float | None = None
     """The share of held-out magnitudes inside the 95% band before it is widened."""
+    delivered: float | None = None
+    """Their share inside the band that the map gives, with the sensors' noise and no more. It is
+    what `magmap evaluate` should find on another walk."""
 
 
 def validate(evidence: Evidence, model: FieldModel) -> Validation:
@@ -77,7 +80,9 @@ def validate(evidence: Evidence, model: FieldModel) -> Validation:
         if all(coverage is not None and coverage >= enough for coverage in coverages):
             break
     widening = _fitted(both[0], enough)
-    return Validation(widening, _fitted(both[1], enough) if model.shape else widening, coverages[0])
+    of_channels = _fitted(both[1], enough) if model.shape else widening
+    as_scored = replace(both[0], noise=np.full(len(both[0]), model.hyperparameters.noise_std**2))
+    return Validation(widening, of_channels, coverages[0], _coverage(as_scored, widening))
 
 
 def _on_mapped_floor(misses: Misses) -> Misses:

@@ -18,7 +18,7 @@ from ..survey.keyframes import Keyframes
 
 # A wrong model was learned from the wrong vectors, and still the right ones fit it far better.
 _CLEARLY_BETTER = 0.7  # of the misfit as given
-_LAST_RESORT = 0.8  # of another cause's misfit: on a robot, the direction of travel cures them all
+_LAST_RESORT = 0.6  # of another cause's misfit: on a robot, the direction of travel cures them all
 _SENSORS_APART = np.radians(30.0)  # uncalibrated neighbours stay within this
 _OPPOSED = -0.2  # the correlation of neighbours' swings, which is positive if they point one way
 _SAMPLE = 500  # frames
@@ -82,10 +82,22 @@ def wrong_axes(
     )
     if misfit < _CLEARLY_BETTER * as_given[0]:
         return cause
-    across = max(model.noise_std, np.linalg.norm(model.lasting.root, 2) if model.lasting else 0.0)
-    if across > _MOST_DIRECTION_NOISE * np.linalg.norm(model.mean):
+    # A wrong orientation leaves the magnitudes alone, so it is no cause of what they show too.
+    spread = float(keyframes.magnitudes[keyframes.present].std())
+    if _noise_across(model) > max(
+        _MOST_DIRECTION_NOISE * float(np.linalg.norm(model.mean)), spread
+    ):
         return by_travel.advice
     return _mirrored_in_height(model)
+
+
+def _noise_across(model: VectorModel) -> float:
+    """The most that a reading errs at right angles to the mean field."""
+    if model.lasting is None:
+        return model.noise_std
+    along = model.prior_mean / max(float(np.linalg.norm(model.mean)), 1e-12)
+    lasting = np.linalg.norm((np.eye(3) - np.outer(along, along)) @ model.lasting.root, 2)
+    return float(np.sqrt(model.noise_std**2 - model.lasting.in_magnitude + lasting**2))
 
 
 _UNORIENTED = (

@@ -17,6 +17,8 @@ from ..estimation.map_fit import MapFit, fit_map
 from ..estimation.plan import Plan
 from ..gp.model import FieldModel
 from ..gp.solvers.choice import Solver, resolve
+from ..gp.solvers.sparse import SparsePosterior
+from ..gp.solvers.sparse.fidelity import Fidelity, made_faithful
 from ..gp.validation import Validation, Widening, validate
 from ..limits import MAX_EXTENT
 from ..maps.backing import Backing
@@ -43,6 +45,7 @@ def solve(
     plan = _first_plan(closed.keyframes, closed.rates, settings, tally)
     solve_field = _solved_in_parts if parts.is_needed(closed.keyframes) else _solved_at_once
     calibrated, choice, fitted, shared, solver = solve_field(closed, plan, settings)
+    fitted, fidelity = _faithful(fitted)
     corrections = _corrections(calibrated, fitted, shared)
     validation = _validation(fitted, settings)
     verdict = judge(
@@ -52,7 +55,7 @@ def solve(
 
     converged = fitted.fit.converged and (shared is None or shared.rounds.converged)
     fitted = replace(fitted, fit=replace(fitted.fit, converged=converged))
-    reporting.warn(choice, fitted, tally)
+    reporting.warn(choice, fitted, fidelity, tally)
     verdict.warn(tally)
     summary = reporting.summary(
         choice, fitted, validation, calibrated.sensor_offsets + calibrated.biases
@@ -65,7 +68,7 @@ def solve(
         widening=validation.widening,
         channel_widening=validation.channel_widening,
         corrections=corrections,
-        summary=summary | {"verdict": verdict.summary()},
+        summary=summary | {"fidelity": asdict(fidelity), "verdict": verdict.summary()},
         loops=closed.loops,
         self_calibration=calibrated.calibration,
         backing=None if _is_plain(settings) else Backing.of(calibrated.keyframes),
@@ -113,6 +116,14 @@ def _solved_in_parts(closed: Closed, plan: Plan, settings: Settings) -> _Field:
     return _Field(
         calibrated, choice, site.fitted(calibrated, like, settings), closed.estimate, solver
     )
+
+
+@announced("Checking the solver")
+def _faithful(fitted: MapFit) -> tuple[MapFit, Fidelity]:
+    if not isinstance(fitted.fit.posterior, SparsePosterior):
+        return fitted, Fidelity()
+    posterior, fidelity = made_faithful(fitted.fit.posterior)
+    return replace(fitted, fit=replace(fitted.fit, posterior=posterior)), fidelity
 
 
 def _calibrated_with_path(closed: Closed, settings: Settings) -> Calibrated | None:

@@ -6,26 +6,34 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..common.forking import pure_map
+from ..common.resources import parallel_map
 from ..errors import MappingError
 from ..estimation.plan import Plan
 from ..gp.evidence import Evidence
-from ..gp.held_out import Patch, hold_out
+from ..gp.folds import Fold, folds_of
+from ..gp.held_out import Patch
 from ..gp.model import FieldModel, Learned
 from ..gp.models.magnitude import MagnitudeModel
 from ..gp.models.registry import MODELS
 from ..gp.models.vector import VectorModel
 from ..gp.noise import Observations, linearise
 from ..gp.patches import nearest_frames, spread_seeds
+from ..gp.solvers.choice import Solver, resolve
 from ..gp.solvers.exact import ExactPosterior
 from ..poses.travel import travel_along
 from ..settings import Settings
 from ..survey.keyframes import Keyframes
 from . import axes_check, steps
 
-_PATCHES, _PATCH_READINGS, _SENSORS_A_FRAME = 16, 150, 2  # about a second in all
-_PATCH_RADIUS, _STRETCH = 5.0, 4.0  # length scales: a stretch is like the gap between two lanes
-_CLEARLY_LOWER = 0.95  # of the error: a closer call is luck, and goes to the simpler model
+_PATCHES, _PATCH_READINGS, _PATCH_SENSORS = 16, 150, 2  # for the check of the axes
+_PATCH_RADIUS = 5.0  # length scales
+_SENSORS_A_FRAME = 4
+# Of the error. A closer call is luck, and goes to the vector model, which reaches further from the
+# track and localizes sooner.
+_CLEARLY_LOWER = 0.95
+_BLOCKS, _SIGNIFICANT = 16, 1.5  # of the held-out readings; standard errors
 _LEAST_KEYFRAMES = 50  # fewer cannot show which model is better
 
 
@@ -56,7 +64,7 @@ def choose_model(keyframes: Keyframes, plan: Plan, settings: Settings) -> Choice
         return magnitude
     if cause := axes_check.turned_sensors(keyframes):
         return replace(magnitude, reason=cause, is_fault=True)
-    return _better(keyframes, magnitude, learn(VectorModel))
+    return _better(keyframes, magnitude, learn(VectorModel), settings.solver)
 
 
 def tries_vectors(keyframes: Keyframes, settings: Settings) -> bool:
@@ -76,45 +84,65 @@ def _why_only_magnitudes(keyframes: Keyframes, settings: Settings) -> str:
     return next((reason for reason, holds in reasons.items() if holds), "")
 
 
-def _better(keyframes: Keyframes, magnitude: Choice, vector: Choice) -> Choice:
-    """Both predict the same stretches from the same readings."""
-    choices = magnitude, vector
-    models, evidence = [c.learned.model for c in choices], [_blurred(c) for c in choices]
-    length, centres = models[0].hyperparameters.length_scale, keyframes.positions
-    travel = travel_along(centres)
-    per_frame = min(_SENSORS_A_FRAME, keyframes.present.shape[1])
-
-    def test_around(seed: int) -> tuple[Patch, ExactPosterior, np.ndarray]:
-        frames = nearest_frames(centres, seed, _PATCH_RADIUS * length, _PATCH_READINGS // per_frame)
-        frames = frames[:: -(-len(frames) * per_frame // _PATCH_READINGS)]
-        patch, errors = Patch.of(evidence[0], frames, per_frame, length, _STRETCH), []
-        for model, own in zip(models, evidence, strict=True):
-            posterior = patch.solved(own, model, travel)
-            errors.append(hold_out(posterior, model, patch.stretches, with_slopes=False)[0].error)
-        return patch, posterior, np.array(errors)
-
-    tests = pure_map(test_around, spread_seeds(centres, _PATCHES, _PATCH_RADIUS * length / 4))
-    assert isinstance(models[1], VectorModel)
-    if cause := axes_check.wrong_axes(keyframes, models[1], [test[:2] for test in tests]):
+def _better(keyframes: Keyframes, magnitude: Choice, vector: Choice, solver: str) -> Choice:
+    """Both predict the same frames from the same readings, each with the solver that it gets."""
+    choices, length = (magnitude, vector), magnitude.learned.model.hyperparameters.length_scale
+    if cause := _wrong_axes(keyframes, vector, length):
         return replace(magnitude, reason=cause, is_fault=True)
-    errors = np.hstack([test[2] for test in tests])
-    if not errors.size:
+    sensors, readings = min(_SENSORS_A_FRAME, keyframes.present.shape[1]), keyframes.present.sum()
+    if not (folds := folds_of(keyframes.positions, sensors, length)):
         return replace(magnitude, reason="the survey is too small to test the vector model")
-    rmse = np.sqrt(np.mean(errors**2, axis=1)).tolist()
-    best = int(rmse[1] < _CLEARLY_LOWER * rmse[0])
+
+    def squared_errors(job: tuple[Choice, Fold]) -> Floats:
+        model, fold = job[0].learned.model, job[1]
+        evidence = _blurred(job[0], fold.frames).with_sensors(sensors)
+        return fold.errors(evidence, Solver(model, resolve(solver, int(readings), model))) ** 2
+
+    # The vector model's come first, as they take longer.
+    squares = pure_map(squared_errors, [(c, fold) for c in choices[::-1] for fold in folds])
+    by_model = np.concatenate(squares[len(folds) :]), np.concatenate(squares[: len(folds)])
+    rmse = [float(np.sqrt(own.mean())) for own in by_model]
+    is_magnitude_better = rmse[0] < _CLEARLY_LOWER * rmse[1] and _is_lower_throughout(*by_model)
+    best, names = int(not is_magnitude_better), [c.learned.model.name for c in choices]
     reason = (
-        f"it predicts held-out stretches to {rmse[best]:.3g} uT, and the {models[1 - best].name} "
-        f"model to {rmse[1 - best]:.3g} uT"
+        f"it predicts held-out stretches and passes to {rmse[best]:.3g} uT, and the "
+        f"{names[1 - best]} model to {rmse[1 - best]:.3g} uT"
     )
     if rmse[1 - best] < rmse[best]:
         reason += ", which is not clearly better"
-    by_name = {model.name: error for model, error in zip(models, rmse, strict=True)}
-    return replace(choices[best], reason=reason, held_out_rmse=by_name)
+    return replace(choices[best], reason=reason, held_out_rmse=dict(zip(names, rmse, strict=True)))
 
 
-def _blurred(choice: Choice) -> Evidence:
+def _is_lower_throughout(first: Floats, second: Floats) -> bool:
+    """Whether these squared errors are lower than those by more than they differ along the path."""
+    blocks = np.array_split(np.column_stack([first, second]) + 1e-12, min(_BLOCKS, len(first)))
+    gains = np.diff(np.log([block.mean(axis=0) for block in blocks]), axis=1)
+    return bool(gains.mean() > _SIGNIFICANT * gains.std() / np.sqrt(len(gains)))
+
+
+def _wrong_axes(keyframes: Keyframes, vector: Choice, length: float) -> str | None:
+    model, centres = vector.learned.model, keyframes.positions
+    assert isinstance(model, VectorModel)
+    if trend := model.kernel.trend:  # its free components would fit with any axes
+        model = replace(model, kernel=replace(model.kernel, trend=replace(trend, std=0.0)))
+    travel, per_frame = travel_along(centres), min(_PATCH_SENSORS, keyframes.present.shape[1])
+
+    def solved_around(seed: int) -> tuple[Patch, ExactPosterior]:
+        frames = nearest_frames(centres, seed, _PATCH_RADIUS * length, _PATCH_READINGS // per_frame)
+        frames = frames[:: -(-len(frames) * per_frame // _PATCH_READINGS)]
+        evidence = _blurred(vector, frames)
+        patch = Patch.of(evidence, np.arange(len(frames)), per_frame, length, np.inf)
+        return replace(patch, frames=frames), patch.solved(evidence, model, travel[frames])
+
+    solved = parallel_map(
+        solved_around, spread_seeds(centres, _PATCHES, _PATCH_RADIUS * length / 4)
+    )
+    return axes_check.wrong_axes(keyframes, model, solved)
+
+
+def _blurred(choice: Choice, frames: Ints) -> Evidence:
     """With the pose errors' typical effect as noise, since no gradients are known yet."""
-    observations, model = choice.observations, choice.learned.model
+    observations, model = choice.observations[frames], choice.learned.model
     gradient = model.hyperparameters.signal_std / model.hyperparameters.length_scale
     extra = observations.shift_variances()[:, None] * gradient**2 + choice.learned.bias_std**2
     return linearise(observations, None, "array_nigp", model, extra)

@@ -11,16 +11,27 @@ from ..arrays import Floats
 from ..common.tally import Tally
 from ..estimation.map_fit import MapFit
 from ..estimation.plan import Plan
+from ..gp.solvers.sparse.fidelity import Fidelity
 from ..gp.validation import Validation
 from .model_choice import Choice
 
 
-def warn(choice: Choice, fitted: MapFit, tally: Tally) -> None:
+def warn(choice: Choice, fitted: MapFit, fidelity: Fidelity, tally: Tally) -> None:
     """Gives the warnings that hold for this solve, and withdraws an earlier solve's others."""
     if choice.is_fault:
         tally.warn(f"Only the field's magnitude is mapped, because {choice.reason}.", key="model")
     else:
         tally.withdraw("model")
+    if fidelity.excess > 1:
+        tally.warn(
+            f"The sparse solver is off the exact one by up to {fidelity.mean:.1%} of the field's "
+            f"spread in the mean, and by {fidelity.std:.0%} in the standard deviation. The "
+            "readings are too precise for their gaps. Drive closer lanes, map a smaller part, or "
+            "set solver to exact.",
+            key="fidelity",
+        )
+    else:
+        tally.withdraw("fidelity")
     warn_of_fallback(fitted.plan, tally)
     if fitted.fit.converged:
         tally.withdraw("convergence")
@@ -51,9 +62,12 @@ def summary(
 ) -> dict[str, Any]:
     """`sensor_offsets` are those that were taken out of the magnitudes."""
     model_choice = {"reason": choice.reason, "held_out_rmse": choice.held_out_rmse}
-    coverage = validation.coverage
+    coverages = {
+        "held_out_coverage": validation.delivered,
+        "unwidened_coverage": validation.coverage,
+    }
     solving = _solving(fitted, sensor_offsets)
-    return {"model_choice": model_choice, **solving, "held_out_coverage": coverage}
+    return {"model_choice": model_choice, **solving, **coverages}
 
 
 def _solving(fitted: MapFit, sensor_offsets: Floats) -> dict[str, Any]:

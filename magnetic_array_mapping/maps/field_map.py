@@ -19,6 +19,7 @@ from ..estimation.calibration.errors import SteadyErrors
 from ..estimation.loop_record import Loops
 from ..gp.model import Hyperparameters
 from ..gp.posterior import GrowingPosterior
+from ..gp.solvers.sparse.blend import Blended
 from ..limits import MAX_COORDINATE
 from ..settings import Settings
 from ..survey.keyframes import Keyframes, Trajectory
@@ -236,6 +237,15 @@ class FieldMap:
             return self
         other = copy.copy(self)
         other.counts = counts
+        return other
+
+    def at_a_glance(self) -> FieldMap:
+        """The same map from smaller windows: a few times quicker, and close enough for the eye."""
+        posterior = self.solution.posterior
+        if not isinstance(posterior, Blended):
+            return self
+        other = copy.copy(self)
+        other._solution = replace(self.solution, posterior=posterior.at_a_glance())
         return other
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -66,4 +66,4 @@ def _sample(
     def is_near(points: Floats) -> Bools:
         return np.isfinite(path.query(points, distance_upper_bound=reach)[0])
 
-    return sample_slices(field_map, settings, heights, is_near)
+    return sample_slices(field_map.at_a_glance(), settings, heights, is_near)

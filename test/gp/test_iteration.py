@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from magnetic_array_mapping.gp.iteration import iterate
-from magnetic_array_mapping.gp.models.magnitude import MagnitudeModel
 from magnetic_array_mapping.gp.solvers.choice import Solver
+from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior
 from magnetic_array_mapping.settings import IterationSettings
 from magnetic_array_mapping.simulation import paths
 
@@ -14,14 +14,14 @@ from .problems import MODEL, observations_along
 @pytest.fixture
 def solves(monkeypatch):
     """Whether each was a sketch. Full solves differ from sketches, as they do across gaps."""
-    calls, real = [], MagnitudeModel.sparse_posterior
+    calls, real = [], SparsePosterior.fit
 
-    def counted(model, evidence, is_sketch=False):
+    def counted(evidence, model, is_sketch=False):
         calls.append(is_sketch)
         targets = evidence.targets * (1.0 if is_sketch else 1.008)
-        return real(model, replace(evidence, targets=targets), is_sketch)
+        return real(replace(evidence, targets=targets), model, is_sketch)
 
-    monkeypatch.setattr(MagnitudeModel, "sparse_posterior", counted)
+    monkeypatch.setattr(SparsePosterior, "fit", counted)
     return calls
 
 

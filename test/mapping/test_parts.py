@@ -5,12 +5,14 @@ import pytest
 
 from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
 from magnetic_array_mapping.common import large_arrays
+from magnetic_array_mapping.estimation.map_fit import fit_map
 from magnetic_array_mapping.estimation.plan import Plan
-from magnetic_array_mapping.mapping import parts
+from magnetic_array_mapping.gp.solvers.choice import Solver
+from magnetic_array_mapping.mapping import parts, steps
 from magnetic_array_mapping.simulation import paths, sites
 from magnetic_array_mapping.simulation.odometry import Odometry
 
-from ..vector_surveys import FIELD, SETTINGS, mapper_of, survey
+from ..vector_surveys import FIELD, ONE_SENSOR, SETTINGS, mapper_of, survey
 
 PATH = paths.lawnmower(2.1, 10.0, 0.5, 600)
 POINTS = np.random.default_rng(0).uniform([0, 0, 0], [2.1, 10.0, 0], (300, 3))
@@ -19,11 +21,11 @@ POINTS = np.random.default_rng(0).uniform([0, 0, 0], [2.1, 10.0, 0], (300, 3))
 @pytest.fixture
 def in_parts(monkeypatch):
     """Call it, and this survey counts as huge. It gives the frames of each solve."""
-    sizes, fit_map = [], parts.fit_map
+    sizes = []
 
-    def shrink():
-        monkeypatch.setattr(parts, "MOST_AT_ONCE", 1500)
-        monkeypatch.setattr(parts, "_PART", 1200)
+    def shrink(readings=1200):
+        monkeypatch.setattr(parts, "MOST_AT_ONCE", 1.25 * readings)
+        monkeypatch.setattr(parts, "_PART", readings)
         monkeypatch.setattr(parts, "_PIECES_A_PART", 4)
         monkeypatch.setattr(large_arrays, "MOST_IN_MEMORY", 10_000)
         monkeypatch.setattr(
@@ -59,6 +61,21 @@ def test_a_survey_in_parts_is_mapped_as_well_as_at_once(in_parts, tmp_path, mode
         base = own.solution.posterior.evidence().targets
         assert isinstance(base.base, np.memmap)
     np.testing.assert_allclose(opened.mean(POINTS[:5]), field_map.mean(POINTS[:5]), atol=1e-6)
+
+
+def test_frames_at_a_parts_edge_are_placed_with_their_neighbours_in_the_next(in_parts):
+    reported = paths.with_independent_errors(PATH, np.random.default_rng(1), [0.03, 0.03, 0])
+    frames = survey(PATH, ONE_SENSOR, reported)
+    changes = {"pose.position_std": [0.03, 0.03, 0.0], "model": "vector", "keyframe.distance": 0}
+    in_parts(readings=300)
+    field_map = mapper_of(frames, **changes).finish()
+    solution, keyframes = field_map.solution, field_map.keyframes
+    model, plan = solution.model, solution.plan
+    observations = steps.observe(keyframes, model, model.prior_mean, plan, field_map.settings.pose)
+    at_once = fit_map(observations, Solver(model, "sparse"), plan, field_map.settings.iteration)
+    gaps = field_map.path.positions - keyframes.positions - at_once.moves[:, :3]
+    is_at_edge = np.abs(keyframes.positions[:, 1] - 5.0) < 0.6
+    assert np.std(gaps[is_at_edge]) < 0.1 * np.std(at_once.moves[is_at_edge, :3])
 
 
 def test_what_the_sample_shows_of_a_bias_is_taken_out_of_all_parts(in_parts):

@@ -8,7 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
 from magnetic_array_mapping.estimation.plan import Plan
+from magnetic_array_mapping.gp import lasting
+from magnetic_array_mapping.gp.folds import Fold
 from magnetic_array_mapping.mapping.model_choice import choose_model
+from magnetic_array_mapping.poses.travel import travel_along
 from magnetic_array_mapping.simulation import paths
 
 from ..vector_surveys import FIELD, ONE_SENSOR, ROOM, SETTINGS, mapper_of, survey
@@ -130,3 +133,31 @@ def test_wrong_vectors_end_in_a_good_magnitude_map_and_a_warning():
     field_map = mapper_of(FAULTS["swapped or mirrored"](), self_calibration=True).finish()
     assert field_map.model == "magnitude" and error(field_map, ROOM.positions) < 0.15
     assert any("swapped or mirrored" in warning for warning in field_map.report["warnings"])
+
+
+@pytest.mark.parametrize(("ratio", "taken"), [(1.03, "vector"), (1.2, "magnitude")])
+def test_each_model_is_judged_by_its_solver_and_a_tie_goes_to_the_vector(monkeypatch, ratio, taken):
+    solvers = []
+
+    def errors(fold, evidence, solver):
+        solvers.append((solver.model.name, solver.name))
+        return np.full(10, ratio if solver.model.shape else 1.0)
+
+    monkeypatch.setattr(Fold, "errors", errors)
+    choice = choose_model(mapper_of(survey()).snapshot().keyframes, Plan("refined"), SETTINGS)
+    assert choice.learned.model.name == taken
+    assert set(solvers) == {("magnitude", "exact"), ("vector", "sparse")}
+
+
+def test_the_map_does_not_depend_on_how_often_the_walk_was_logged():
+    """The sensor's errors last, so the readings in between add little."""
+    path = paths.lawnmower(3.5, 3.5, 0.7, 1400)
+    frames, travel = survey(path, ONE_SENSOR), travel_along(path.positions)
+    draws = np.random.default_rng(0).normal(size=(len(path), 3))
+    errors = 0.7 * np.linalg.cholesky(lasting.correlation(travel, travel)) @ draws
+    frames = replace(frames, readings=frames.readings + errors[:, None])
+    (mean, variance), (slow_mean, slow_variance) = (
+        mapper_of(frames.part(slice(None, None, step))).finish().predict(POINTS) for step in (1, 8)
+    )
+    assert np.std(mean - slow_mean) < 0.5 * np.sqrt(variance.mean())
+    assert 1 / 2 < np.median(variance / slow_variance) < 2  # as far as so short a walk can tell

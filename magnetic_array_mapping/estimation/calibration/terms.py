@@ -38,6 +38,7 @@ _LEAST_TURNING = 0.2
 _LEAST_SWEEP = 0.06  # of the field's direction along an axis, for magnitudes to show a bias there
 MOST_SENSORS = {"sensor_biases": 256, "sensor_distortions": 64}  # about 800 unknowns each
 _MOST_RECORDINGS = 32
+_MOST_WANDERING = 6  # the longest recordings; each brings 25 unknowns
 _LEAST_SECONDS = 30.0  # of a recording, for a clock or a bias to wander in it
 _SAMPLE = 5000  # keyframes
 
@@ -74,13 +75,17 @@ def terms_of(
     bases: dict[str, Any] = {
         "lag": np.ones((1, int(has_times))),
         "mount_position": turning,
-        "mount_rotation": np.eye(3) if channels == 3 else _seen_by_magnitudes(turning, is_wide),
+        "mount_rotation": (_seen_by_vectors if channels == 3 else _seen_by_magnitudes)(
+            turning, is_wide
+        ),
         "levels": np.eye(len(sizes) * channels)[:, np.repeat(is_later, channels)],
         "recording_gains": np.eye(len(sizes))[:, is_later],
     }
     if has_times:
         walk = np.kron(np.tri(DRIFT_KNOTS, DRIFT_KNOTS - 1, -1), np.eye(channels))
-        is_lasting = is_long & (np.ptp(time_spans(keyframes), axis=1) > _LEAST_SECONDS)
+        seconds = np.ptp(time_spans(keyframes), axis=1)
+        is_lasting = is_long & (seconds > _LEAST_SECONDS)
+        is_lasting[np.argsort(-seconds, kind="stable")[_MOST_WANDERING:]] = False
         bases["clock_rates"] = np.eye(len(sizes))[:, is_lasting]
         bases["bias_drifts"] = block_diag(*(walk[:, : len(walk.T) * k] for k in is_lasting))
         if is_later.any():
@@ -113,6 +118,12 @@ def time_spans(keyframes: Keyframes) -> Floats:
     """(R, 2) each recording's first and last time."""
     firsts = np.flatnonzero(np.diff(keyframes.recordings(), prepend=-1))
     return keyframes.times[np.column_stack([firsts, np.r_[firsts[1:], len(keyframes)] - 1])]
+
+
+def _seen_by_vectors(turning: Floats, is_wide: bool) -> Floats:
+    """The axes of the mount's rotation. For one sensor that never turns, a rotation is only
+    another prior of the field, and would make up for whatever the prior lacks."""
+    return np.eye(3) if is_wide or turning.size else np.zeros((3, 0))
 
 
 def _seen_by_magnitudes(turning: Floats, is_wide: bool) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any, ClassVar
 
@@ -12,10 +11,8 @@ from ...arrays import Floats
 from ...settings import KernelSettings, Settings
 from ...survey.keyframes import Keyframes
 from ..evidence import Evidence
-from ..model import Block, Hyperparameters, Learned
+from ..model import Hyperparameters, Learned
 from ..noise import Observations
-from ..solvers.sparse import SparsePosterior
-from ..solvers.sparse.blocks import blocks_of
 from . import magnitude_learning
 from .magnitude_length import best_length_scale
 from .squared_exponential import correlation
@@ -29,6 +26,7 @@ class MagnitudeModel:
     name: ClassVar[str] = "magnitude"
     shape: ClassVar[tuple[int, ...]] = ()
     detail_share: ClassVar[float] = 1.0
+    live_reach: ClassVar[float] = 4.0
     most_exact_readings: ClassVar[int] = 1500
     lasting: ClassVar[None] = None
 
@@ -92,11 +90,8 @@ class MagnitudeModel:
         magnitude = mean + self.prior_mean
         return np.maximum(magnitude, 0.0), (magnitude > 0)[:, None].astype(float)
 
-    def sparse_posterior(self, evidence: Evidence, is_sketch: bool = False) -> SparsePosterior:
-        return SparsePosterior.fit(evidence, self, is_sketch)
-
-    def blocks(self, evidence: Evidence) -> Sequence[Block]:
-        return blocks_of(evidence, self)
+    def set_apart(self, points: Floats) -> Floats:
+        return points
 
     def to_header(self) -> dict[str, Any]:
         return {"hyperparameters": asdict(self.hyperparameters), "prior_mean": self.prior_mean}

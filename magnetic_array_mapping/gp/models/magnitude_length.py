@@ -12,8 +12,7 @@ from ...common.resources import parallel_map
 from ..evidence import Evidence
 from ..learning import rounded
 from ..patches import nearest_frames, spread_seeds
-from ..solvers.sparse.blocks import CellBlock
-from ..solvers.sparse.cell import Space
+from ..solvers.low_rank import LowRank
 
 if TYPE_CHECKING:
     from .magnitude import MagnitudeModel
@@ -35,10 +34,8 @@ def best_length_scale(evidence: Evidence, model: MagnitudeModel) -> float:
     ]
 
     def likelihood(length_scale: float) -> float:
-        space = Space(evidence.centres[0], model.with_length_scale(length_scale), is_sketch=True)
-        return sum(
-            parallel_map(lambda patch: CellBlock.of(patch, space).solve().log_likelihood(), patches)
-        )
+        own = model.with_length_scale(length_scale)
+        return sum(parallel_map(lambda patch: LowRank(patch, own).log_likelihood(), patches))
 
     highest = likelihood(best)
     for _ in range(_MOST_STEPS):

@@ -10,6 +10,7 @@ With (x, y) from the second point to the first, they are `flat`, `radial`, `up`,
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,24 +58,41 @@ class Layer:
         return Layer(self.height - height, self.std * (self.height / (self.height - height)) ** 2)
 
     def parts(self, pairs: Pairs) -> Floats:
-        """cov(potential) = std^2 (2 depth)^4 / 3 * h / (r^2 + h^2)^1.5, differentiated twice."""
-        side, depth = -np.sign(self.height), abs(self.height)
-        h = 2 * depth + side * pairs.first_height + side * pairs.second_height
+        return layers_parts([self], pairs)
+
+
+def layers_parts(layers: Sequence[Layer], pairs: Pairs) -> Floats:
+    """cov(potential) = std^2 (2 depth)^4 / 3 * h / (r^2 + h^2)^1.5, differentiated twice, and
+    summed over the layers. Most of a build's time is spent here, so the steps work in place."""
+    parts = np.zeros((5, *pairs.squared.shape))
+    flat, radial, up, base, inverse = parts  # the last two are scratch until the end
+    heights = pairs.first_height + pairs.second_height
+    for layer in layers:
+        depth, is_below = abs(layer.height), layer.height < 0
+        h = 2 * depth + heights if is_below else 2 * depth - heights
         if pairs.blur is not None:
             # Position errors damp each wave as a greater distance from the layer would.
             h = h + pairs.blur * (_LAYER_SHARPNESS / 2 / depth)
-        inverse = 1 / (pairs.squared + h * h)
-        base = self.std**2 * (2 * depth) ** 4 * np.sqrt(inverse)
-        base *= inverse * inverse
-        parts = np.empty((5, *base.shape))
-        flat, radial, up, down, vertical = parts
-        np.multiply(base, h, out=flat)
-        np.multiply(flat, -5 * inverse, out=radial)
-        steep = radial * h
-        np.multiply(steep + base, -side, out=up)
-        np.negative(up, out=down)
-        np.subtract(-3 * flat, steep * h, out=vertical)
-        return parts
+        scale = (layer.std**2 * (2 * depth) ** 4) ** 0.4  # its power 2.5 is the factor in front
+        np.add(pairs.squared, h * h, out=inverse)
+        np.divide(scale, inverse, out=inverse)
+        np.sqrt(inverse, out=base)
+        base *= inverse
+        base *= inverse
+        gain, loss = (np.add, np.subtract) if is_below else (np.subtract, np.add)
+        loss(up, base, out=up)
+        base *= h
+        flat += base
+        base *= inverse
+        base *= 5 / scale
+        radial -= base
+        base *= h
+        gain(up, base, out=up)
+    np.negative(up, out=parts[3])
+    np.multiply(radial, pairs.squared, out=parts[4])  # as there is no divergence
+    parts[4] += flat
+    parts[4] += flat
+    return parts
 
 
 @dataclass(frozen=True)
@@ -125,14 +143,26 @@ def assembled(parts: Floats, x: Floats, y: Floats) -> Floats:
     flat, radial, up, down, vertical = parts
     *batch, rows, columns = x.shape
     matrix = np.empty((*batch, 3 * rows, 3 * columns))
-    along_x = radial * x
-    matrix[..., 0::3, 0::3] = flat + along_x * x
-    matrix[..., 0::3, 1::3] = matrix[..., 1::3, 0::3] = along_x * y
-    matrix[..., 1::3, 1::3] = flat + radial * y * y
-    matrix[..., 0::3, 2::3], matrix[..., 1::3, 2::3] = up * x, up * y
-    matrix[..., 2::3, 0::3], matrix[..., 2::3, 1::3] = down * x, down * y
+    along = radial * x
+    np.multiply(along, y, out=matrix[..., 0::3, 1::3])
+    np.multiply(along, y, out=matrix[..., 1::3, 0::3])
+    along *= x
+    np.add(along, flat, out=matrix[..., 0::3, 0::3])
+    np.multiply(radial, y, out=along)
+    along *= y
+    np.add(along, flat, out=matrix[..., 1::3, 1::3])
+    for axis, offset in enumerate((x, y)):
+        np.multiply(up, offset, out=matrix[..., axis::3, 2::3])
+        np.multiply(down, offset, out=matrix[..., 2::3, axis::3])
     matrix[..., 2::3, 2::3] = vertical
     return matrix
+
+
+def add_shaped(matrix: Floats, correlation: Floats, shape: Floats) -> None:
+    """Adds each pair's correlation times a (3, 3) covariance to an assembled matrix."""
+    for (row, column), entry in np.ndenumerate(shape):
+        if entry:
+            matrix[row::3, column::3] += entry * correlation
 
 
 def applied(parts: Floats, x: Floats, y: Floats, vector: Floats) -> Floats:

@@ -17,15 +17,14 @@ from ...survey.readings import turned
 from ..evidence import Evidence
 from ..lasting import LENGTH, LastingErrors
 from ..learning import rounded
-from ..model import Block, Hyperparameters, Learned
+from ..model import Hyperparameters, Learned
 from ..noise import Observations
-from ..solvers.tiled import TiledPosterior, blocks_of
 from . import vector_learning
 from .levels import Levels
 from .potentials import Bumps, Layer
+from .trend import Trend
 from .vector_kernel import VectorKernel
 
-_STEP = 1e-4  # length scales, for the exact solver's gradients
 _SHORTEST_STEP = 0.01  # metres between frames, also if most were taken standing still
 
 
@@ -40,6 +39,7 @@ class VectorModel:
     name: ClassVar[str] = "vector"
     shape: ClassVar[tuple[int, ...]] = (3,)
     detail_share: ClassVar[float] = 0.6  # of a layer's, in waves under six length scales
+    live_reach: ClassVar[float] = 1.6  # further off, a frame adds little to what is known
     most_exact_readings: ClassVar[int] = 200
 
     @cached_property
@@ -65,10 +65,10 @@ class VectorModel:
         with_biases: bool = False,
     ) -> Learned:
         """A vector's bias turns with the sensor, so self-calibration finds it, and not this."""
-        scales = vector_learning.learn(observations, prior_mean, drift_variance)
+        scales = vector_learning.learn(observations, prior_mean)
         kernel = scales.kernel.with_scales(given.length_scale, given.signal_std)
         mean = tuple(prior_mean.tolist())
-        errors = _lasting_errors(observations, scales.lasting_covariance)
+        errors = _lasting_errors(observations, scales)
         if errors is None:
             return Learned(cls(kernel, given.noise_std or scales.white_std, mean))
         total = np.sqrt(scales.white_std**2 + errors.in_magnitude)
@@ -82,16 +82,11 @@ class VectorModel:
         return self.kernel.covariance(a, b)
 
     def prior_covariance(self, points: Floats) -> Floats:
-        return self.kernel.variances(points)[..., None] * np.eye(3)
+        return self.kernel.at_points(points)
 
     def slopes(self, points: Floats, sources: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        points, sources = points - sources[0] * [1, 1, 0], sources - sources[0] * [1, 1, 0]
-
-        def field(shift: Floats | float) -> Floats:
-            return (self.covariance(points + shift, sources) @ weights).reshape(-1, 3)
-
-        step, mean = _STEP * self.kernel.length_scale, field(0.0)
-        return mean, np.stack([field(step * axis) - mean for axis in np.eye(3)], axis=2) / step
+        both = self.kernel.slopes(points, sources, weights.reshape(-1, 3))
+        return both[..., 0], both[..., 1:]
 
     def turned(self, values: Floats, rotations: Floats) -> Floats:
         vectors = values.reshape(len(values), -1, 3) + self.mean
@@ -107,11 +102,8 @@ class VectorModel:
         magnitudes = np.linalg.norm(vectors, axis=1)
         return magnitudes, vectors / np.maximum(magnitudes, 1e-300)[:, None]
 
-    def sparse_posterior(self, evidence: Evidence, is_sketch: bool = False) -> TiledPosterior:
-        return TiledPosterior.fit(evidence, self, self.kernel.smooth_between(), is_sketch)
-
-    def blocks(self, evidence: Evidence) -> Sequence[Block]:
-        return blocks_of(evidence, self, self.kernel.smooth_between())
+    def set_apart(self, points: Floats) -> Floats:
+        return self.kernel.set_apart(points)
 
     def to_header(self) -> dict[str, Any]:
         return {"hyperparameters": asdict(self.hyperparameters), "vector": asdict(self)}
@@ -124,36 +116,51 @@ class VectorModel:
         )
         layers = tuple(Layer(*_numbers([k["height"], k["std"]])) for k in kernel["layers"])
         bumps = (k := kernel["bumps"]) and Bumps(*_numbers([k["length"], k["std"]]))
+        trend = (k := kernel.get("trend")) and Trend(
+            _numbers([k["length"]])[0], _numbers([k["std"]])[0], _numbers(k["strength"])
+        )
         errors = (k := stored["lasting"]) and LastingErrors(
-            tuple(map(_numbers, k["root"])), *_numbers([k["repeats"], k["in_magnitude"]])
+            tuple(map(_numbers, k["root"])),
+            *_numbers([k["repeats"], k["in_magnitude"], k.get("length", LENGTH)]),
         )
         noise_std, *mean = _numbers([stored["noise_std"], *stored["mean"]])
-        model = cls(VectorKernel(levels, layers, bumps), noise_std, tuple(mean), errors)
+        model = cls(VectorKernel(levels, layers, bumps, trend), noise_std, tuple(mean), errors)
         positive = [
             noise_std,
             len(levels.middles),
-            len(model.kernel.terms),
+            len(layers) + bool(bumps),
             *np.diff(levels.middles),
         ]
         positive += [abs(layer.height) - levels.half_thickness for layer in layers]
-        positive += [v for term in model.kernel.terms for v in (term.std, term.length_scale)]
-        positive += [noise_std**2 - errors.in_magnitude, errors.repeats] if errors else []
+        positive += [v for term in (*layers, bumps) if term for v in (term.std, term.length_scale)]
+        positive += [trend.length, trend.variance] if trend else []
+        positive += (
+            [noise_std**2 - errors.in_magnitude, errors.repeats, errors.length] if errors else []
+        )
         fits = len(mean) == 3 and (not errors or np.shape(errors.root) == (3, 3))
+        fits &= not trend or len(trend.strength) == 3
         if not (fits and levels.half_thickness >= 0 and min(positive) > 0):
             raise ValueError("the vector model's values are not valid")
         return model
 
 
-def _lasting_errors(observations: Observations, covariance: Floats) -> LastingErrors | None:
+def _lasting_errors(
+    observations: Observations, scales: vector_learning.VectorScales
+) -> LastingErrors | None:
+    covariance = scales.lasting_covariance
     if not covariance.any():
         return None
     steps = np.diff(travel_along(observations.centres))
     step = max(float(np.median(steps)), _SHORTEST_STEP) if len(steps) else np.inf
-    repeats = max(LENGTH / 2 / step, 1.0)  # as much white noise as they hold at the field's scale
+    # As much white noise as they hold at the field's scale.
+    repeats = max(
+        min(scales.lasting_length, max(LENGTH, scales.kernel.length_scale)) / 2 / step, 1.0
+    )
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(variances.clip(0.0))
-    # A turn changes no magnitude, so only the part that all directions share shows in one.
-    return LastingErrors(tuple(map(tuple, root.tolist())), repeats, max(float(variances[0]), 0.0))
+    return LastingErrors(
+        tuple(map(tuple, root.tolist())), repeats, scales.in_magnitude, scales.lasting_length
+    )
 
 
 def _numbers(stored: Sequence[Any]) -> tuple[float, ...]:

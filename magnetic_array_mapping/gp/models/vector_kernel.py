@@ -9,12 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Ints
+from . import gradients
 from .levels import Levels
-from .potentials import Bumps, Layer, Pairs, Term, assembled
+from .potentials import Bumps, Layer, Pairs, Term, add_shaped, assembled, layers_parts
+from .trend import Trend
 
 NEAREST_STEEL = 0.1  # metres from the readings
-_LEVEL_MARGIN = 0.05  # length scales by which refinement may lift a frame off its level
-_BOBBING = 1.25  # of the thickness of one of several floors, which is assumed and not measured
+_STEP = 1e-5  # length scales, for gradients
+_APART = 8.0  # length scales
 _SHARES = np.linspace(-0.8, 0.8, 5)  # of half a level's thickness: the middles of its fifths
 
 
@@ -25,10 +27,11 @@ class VectorKernel:
     """Each level has these, with heights counted from its middle."""
     bumps: Bumps | None
     """Everywhere, for steel beside the path."""
+    trend: Trend | None = None
 
     @property
-    def terms(self) -> tuple[Term, ...]:
-        return (*self.layers, self.bumps) if self.bumps else self.layers
+    def terms(self) -> tuple[Term | Trend, ...]:
+        return tuple(term for term in (*self.layers, self.bumps, self.trend) if term)
 
     @cached_property
     def signal_std(self) -> float:
@@ -42,7 +45,7 @@ class VectorKernel:
         return self.signal_std / float(np.sqrt(slopes / len(_SHARES)))
 
     @property
-    def _across_level(self) -> list[Term]:
+    def _across_level(self) -> list[Term | Trend]:
         heights = self.levels.half_thickness * _SHARES
         return [term.seen_from(height) for height in heights.tolist() for term in self.terms]
 
@@ -56,38 +59,91 @@ class VectorKernel:
             for k in self.layers
         )
         bumps = self.bumps and Bumps(self.bumps.length * stretch, self.bumps.std * gain)
-        return VectorKernel(self.levels, layers, bumps)
+        trend = self.trend and self.trend.scaled(stretch, gain)
+        return VectorKernel(self.levels, layers, bumps, trend)
 
-    def smooth_between(self) -> list[float]:
-        """Rising heights: each level's edges, and where its layers begin and cease to fade."""
+    def set_apart(self, points: Floats) -> Floats:
+        """Each level has steel of its own, so the gaps between them are stretched."""
+        middles = np.array(self.levels.middles)
+        if len(middles) < 2 or not self.layers:
+            return points
         below, above = self._fades
-        half = self.levels.half_thickness
-        reach = half * (_BOBBING if len(self.levels.middles) > 1 else 1.0)
-        edge = min(reach + _LEVEL_MARGIN * self.length_scale, (half + min(below[0], above[0])) / 2)
-        heights = np.add.outer(self.levels.middles, [*-below, -edge, edge, *above])
-        return np.unique(heights.round(6)).tolist()
+        knots = np.column_stack([middles[:-1] + above[0], middles[1:] - below[0]]).ravel()
+        lifts = _APART * self.length_scale * (np.arange(1, len(knots) + 1) // 2)
+        return np.column_stack(
+            [points[:, :2], points[:, 2] + np.interp(points[:, 2], knots, lifts)]
+        )
 
     def covariance(self, a: Floats, b: Floats) -> Floats:
-        x, y = a[:, 0, None] - b[:, 0], a[:, 1, None] - b[:, 1]
-        return assembled(self._parts(x * x + y * y, a[:, 2, None], b[None, :, 2]), x, y)
+        x, y, pairs = _pairs_of(a, b)
+        matrix = assembled(self._parts(pairs), x, y)
+        if self.trend:
+            add_shaped(matrix, self.trend.correlation(pairs), self.trend.covariance)
+        return matrix
 
-    def variances(self, points: Floats) -> Floats:
-        """(n, 3). At one point the three components are uncorrelated."""
-        parts = self._parts(np.zeros(len(points)), points[:, 2], points[:, 2])
-        return parts[[0, 0, 4]].T
+    def slopes(self, a: Floats, b: Floats, weights: Floats) -> Floats:
+        """(len(a), 3, 4) the covariance times the (len(b), 3) weights, and then its gradient."""
+        both = np.empty((len(a), 3, 4))
+        level, _, share = self._on_level(a[:, 2])
+        level[share < 1] = -1
+        for own in np.unique(level).tolist():
+            rows = level == own
+            both[rows] = (
+                self._between(a[rows], b, weights)
+                if own < 0
+                else self._on(own, a[rows], b, weights)
+            )
+        return both
 
-    def _parts(self, squared: Floats, first: Floats, second: Floats) -> Floats:
-        pairs, parts = Pairs(squared, first, second), np.zeros((5, *squared.shape))
+    def _on(self, level: int, a: Floats, b: Floats, weights: Floats) -> Floats:
+        x, y, pairs = _pairs_of(a, b)
+        both = np.zeros((len(a), 3, 4))
+        if self.layers:
+            level_b, over_b, share_b = self._on_level(pairs.second_height)
+            on_level = Pairs(pairs.squared, pairs.first_height - self.levels.middles[level], over_b)
+            own = weights * (share_b * (level_b == level)).T
+            both += gradients.of_layers(self.layers, x, y, on_level, own)
+        if self.bumps:
+            both += gradients.of_bumps(self.bumps, x, y, pairs, weights)
+        if self.trend:
+            both += gradients.of_trend(self.trend, x, y, pairs, weights)
+        return both
+
+    def _between(self, a: Floats, b: Floats, weights: Floats) -> Floats:
+        """By differences, since the layers' fading gives the field a curl there."""
+        a, b, step = a - b[0] * [1, 1, 0], b - b[0] * [1, 1, 0], _STEP * self.length_scale
+        points = (a[:, None] + step * np.eye(4, 3, -1)).reshape(-1, 3)
+        both = (self.covariance(points, b) @ weights.ravel()).reshape(-1, 4, 3).transpose(0, 2, 1)
+        both[..., 1:] = (both[..., 1:] - both[..., :1]) / step
+        return both
+
+    def at_points(self, points: Floats) -> Floats:
+        """(n, 3, 3) the covariance of each point's components."""
+        parts = self._parts(Pairs(np.zeros(len(points)), points[:, 2], points[:, 2]))
+        own = parts[[0, 0, 4]].T[..., None] * np.eye(3)
+        return own + self.trend.covariance if self.trend else own
+
+    def _parts(self, pairs: Pairs) -> Floats:
+        parts = self._of_layers(pairs) if self.layers else np.zeros((5, *pairs.squared.shape))
         if self.bumps:
             parts += self.bumps.parts(pairs)
-        if not self.layers:
-            return parts
+        return parts
+
+    def _of_layers(self, pairs: Pairs) -> Floats:
+        first, second = pairs.first_height, pairs.second_height
+        heights, (below, above) = np.concatenate([first.ravel(), second.ravel()]), self._fades
+        low, high = (float(heights.min()), float(heights.max())) if len(heights) else (0.0, 0.0)
+        for middle in self.levels.middles:
+            if middle - below[0] <= low and high <= middle + above[0]:
+                return layers_parts(
+                    self.layers, Pairs(pairs.squared, first - middle, second - middle)
+                )
         level_a, over_a, share_a = self._on_level(first)
         level_b, over_b, share_b = self._on_level(second)
-        if (weights := share_a * share_b * (level_a == level_b)).any():
-            on_level = Pairs(squared, over_a, over_b)
-            parts += weights * sum(layer.parts(on_level) for layer in self.layers)
-        if (weights := np.sqrt(1 - share_a) * np.sqrt(1 - share_b)).any():
+        parts = layers_parts(self.layers, Pairs(pairs.squared, over_a, over_b))
+        parts *= share_a * share_b * (level_a == level_b)
+        if share_a.min() < 1 and share_b.min() < 1:
+            weights = np.sqrt(1 - share_a) * np.sqrt(1 - share_b)
             parts += weights * self._between_levels.parts(pairs)
         return parts
 
@@ -108,3 +164,12 @@ class VectorKernel:
     def _between_levels(self) -> Bumps:
         """On stairs and in shafts: as strong and as sharp as the field on the levels."""
         return Bumps.with_scales(self.length_scale, self.signal_std)
+
+
+def _pairs_of(a: Floats, b: Floats) -> tuple[Floats, Floats, Pairs]:
+    """With their horizontal offsets. Points at one height share it, which saves work."""
+    x, y = (np.subtract.outer(a[:, k], b[:, k].copy()) for k in (0, 1))
+    first, second = (z[:1] if (z == z[:1]).all() else z.copy() for z in (a[:, 2], b[:, 2]))
+    squared = x * x
+    squared += y * y
+    return x, y, Pairs(squared, first[:, None], second[None])

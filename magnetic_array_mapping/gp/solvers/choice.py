@@ -9,6 +9,7 @@ from ..evidence import Evidence
 from ..model import FieldModel
 from ..posterior import GrowingPosterior, Posterior
 from .exact import ExactPosterior, check_memory
+from .sparse import SparsePosterior
 
 
 def resolve(name: str, readings: int, model: FieldModel | type[FieldModel]) -> str:
@@ -42,19 +43,17 @@ class Solver:
             return self.earlier.extended(evidence)
         if self.name == "exact":
             return ExactPosterior(evidence, self.model)
-        return self.model.sparse_posterior(evidence)
+        return SparsePosterior.fit(evidence, self.model)
 
     def sketch(self, evidence: Evidence) -> Posterior:
         """Quicker, and faithful only at the readings."""
         if self.name == "exact":
             return self.solve(evidence)
-        return self.model.sparse_posterior(self.with_context(evidence), is_sketch=True)
+        return SparsePosterior.fit(self.with_context(evidence), self.model, is_sketch=True)
 
     def with_context(self, evidence: Evidence) -> Evidence:
         return evidence if self.context is None else Evidence.join([evidence, self.context])
 
     def slopes_at(self, posterior: Posterior, evidence: Evidence) -> tuple[Floats, Floats]:
         """The (N, m c) mean and its gradient at the evidence, without the context's."""
-        frames, width = evidence.targets.shape
-        mean, gradients = posterior.slopes_at_evidence()
-        return mean[:frames, :width], gradients[:frames, :width]
+        return posterior.slopes_at_frames(evidence.centres, evidence.points, are_moved=False)

@@ -12,11 +12,10 @@ from ...common.resources import usable_memory
 from ...errors import MappingError
 from ...poses.travel import travel_along
 from ..evidence import Columns, Evidence
-from ..lasting import correlation
 from ..model import FieldModel
 from .linalg import cholesky, invert_lower, solve_lower
 
-_CACHED_ENTRIES = 2**17  # of the kernel matrix, worked on at a time: they fit the processor's cache
+_CACHED_ENTRIES = 2**15  # of the kernel matrix, worked on at a time: they fit the processor's cache
 _SOLVED_ENTRIES = 2**22  # triangular solves want wide blocks
 
 
@@ -66,30 +65,19 @@ class ExactPosterior:
         return solve_lower(self.factor(), columns)
 
     def slopes(self, points: Floats, alpha: Floats | None = None) -> tuple[Floats, Floats]:
-        alpha = self.alpha if alpha is None else alpha
-        mean = np.empty((len(points), *self._model.shape))
-        gradient = np.empty((*mean.shape, 3))
-        for rows in self._chunks(len(points), _CACHED_ENTRIES):
-            mean[rows], gradient[rows] = self._model.slopes(points[rows], self._points, alpha)
-        return mean, gradient
+        return slopes_of(self._model, points, self._points, self.alpha if alpha is None else alpha)
 
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
-        points = self._evidence.points
+        return self.slopes_at_frames(self._evidence.centres, self._evidence.points)
+
+    def slopes_at_frames(
+        self, centres: Floats, points: Floats, are_moved: bool = True
+    ) -> tuple[Floats, Floats]:
         mean, gradient = self.slopes(points.reshape(-1, 3))
         return mean.reshape(len(points), -1), gradient.reshape(len(points), -1, 3)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        c, prior = self._channels, self._model.prior_covariance(points)
-        mean, explained = np.empty((len(points), c)), np.empty((len(points), c, c))
-        for rows in self._chunks(len(points), _SOLVED_ENTRIES):
-            cross = self._model.covariance(points[rows], self._points)
-            mean[rows] = (cross @ self.alpha).reshape(-1, c)
-            whitened = self.whiten(cross.T).T.reshape(-1, c, len(self.alpha))
-            explained[rows] = np.einsum("nik,njk->nij", whitened, whitened)
-        covariance = prior.reshape(explained.shape) - explained
-        diagonal = np.einsum("nii->ni", covariance)
-        np.maximum(diagonal, 0.0, out=diagonal)
-        return mean.reshape(len(points), *self._model.shape), covariance.reshape(prior.shape)
+        return conditioned(self._model, points, self._points, self.alpha, self.factor())
 
     def log_likelihood(self) -> float:
         """Of the evidence, over that of noise alone."""
@@ -107,30 +95,66 @@ class ExactPosterior:
         whitened = self.whiten(columns.dense(width)[self._present])
         return whitened.T @ whitened
 
-    def _chunks(self, count: int, entries: int) -> list[slice]:
-        step = max(16, entries // max(1, len(self._points) * self._channels))
-        return [slice(start, start + step) for start in range(0, count, step)]
-
     def _upper_covariance(self) -> Floats:
         points, present, factors = self._points, self._present, self._evidence.factors
-        c, size = self._channels, self._channels * len(points)
-        matrix = np.zeros((size, size))
-        for rows in self._chunks(len(points), _CACHED_ENTRIES):
-            block = self._model.covariance(points[rows], points[rows.start :])
-            matrix[c * rows.start : c * rows.stop, c * rows.start :] = block
+        c, matrix = self._channels, upper_covariance(self._model, points)
         evidence = self._evidence
         if (lasting := self._model.lasting) is not None:
             evidence, travel = (
                 lasting.taken_out(evidence),
                 self._travel[np.nonzero(evidence.present)[0]],
             )
-            for rows in self._chunks(len(points), _CACHED_ENTRIES):
-                shared = correlation(travel[rows], travel)
+            for rows in _chunks(len(points), len(matrix), _CACHED_ENTRIES):
+                shared = lasting.correlation(travel[rows], travel)
                 matrix[c * rows.start : c * rows.stop] += np.kron(shared, lasting.covariance)
-        matrix.flat[:: size + 1] += evidence.weights[present] ** -2.0
+        matrix.flat[:: len(matrix) + 1] += evidence.weights[present] ** -2.0
         if factors.shape[2]:
             row_of = np.cumsum(present).reshape(present.shape) - 1
             frame, i, j = np.nonzero(present[:, :, None] & present[:, None, :])
             blocks = factors @ factors.transpose(0, 2, 1)
             matrix[row_of[frame, i], row_of[frame, j]] += blocks[frame, i, j]
         return matrix
+
+
+def upper_covariance(model: FieldModel, points: Floats, leading: int = 0) -> Floats:
+    """The prior's, after `leading` rows and columns of zeros. Only its upper half is whole."""
+    c = math.prod(model.shape)
+    matrix = np.zeros((leading + c * len(points),) * 2)
+    own = matrix[leading:, leading:]
+    for rows in _chunks(len(points), len(own), _CACHED_ENTRIES):
+        block = model.covariance(points[rows], points[rows.start :])
+        own[c * rows.start : c * rows.stop, c * rows.start :] = block
+    return matrix
+
+
+def slopes_of(
+    model: FieldModel, points: Floats, sources: Floats, alpha: Floats
+) -> tuple[Floats, Floats]:
+    """The mean that has these weights at the sources, and its gradient."""
+    mean = np.empty((len(points), *model.shape))
+    gradient = np.empty((*mean.shape, 3))
+    for rows in _chunks(len(points), len(alpha), _CACHED_ENTRIES):
+        mean[rows], gradient[rows] = model.slopes(points[rows], sources, alpha)
+    return mean, gradient
+
+
+def conditioned(
+    model: FieldModel, points: Floats, sources: Floats, alpha: Floats, factor: Floats
+) -> tuple[Floats, Floats]:
+    """That mean and its covariance, given the Cholesky factor of the sources' readings."""
+    c, prior = math.prod(model.shape), model.prior_covariance(points)
+    mean, explained = np.empty((len(points), c)), np.empty((len(points), c, c))
+    for rows in _chunks(len(points), len(alpha), _SOLVED_ENTRIES):
+        cross = model.covariance(points[rows], sources)
+        mean[rows] = (cross @ alpha).reshape(-1, c)
+        whitened = solve_lower(factor, cross.T).T.reshape(-1, c, len(alpha))
+        explained[rows] = whitened @ whitened.transpose(0, 2, 1)
+    covariance = prior.reshape(explained.shape) - explained
+    diagonal = np.einsum("nii->ni", covariance)
+    np.maximum(diagonal, 0.0, out=diagonal)
+    return mean.reshape(len(points), *model.shape), covariance.reshape(prior.shape)
+
+
+def _chunks(count: int, width: int, entries: int) -> list[slice]:
+    step = max(16, entries // max(1, width))
+    return [slice(start, start + step) for start in range(0, count, step)]

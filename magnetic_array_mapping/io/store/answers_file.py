@@ -13,11 +13,12 @@ from ...common.atomic import check_output
 from ...common.progress import announced
 from ...common.tally import logger
 from ...errors import MappingError
-from ...gp.solvers.tiled import StoredPosterior, TiledPosterior, stored_arrays
+from ...gp.solvers.sparse import SparsePosterior
+from ...gp.solvers.sparse.stored import StoredPosterior, stored_arrays
 from ...maps.field_map import FieldMap
 from .array_file import ArrayFile, write_arrays
 
-_WRITER = f"{__version__}, layout 1"
+_WRITER = f"{__version__}, layout 2"
 _CHUNK = 2**20  # bytes
 
 Stamp = list[int]
@@ -48,7 +49,7 @@ def write_answers(field_map: FieldMap, map_file: Path, stamp: Stamp) -> None:
     """For a map that has any. `stamp` is the file's at the time that it held this map."""
     posterior = field_map.solution.posterior if field_map.is_solved else None
     posterior = posterior.solved if isinstance(posterior, StoredPosterior) else posterior
-    if not isinstance(posterior, TiledPosterior):
+    if not isinstance(posterior, SparsePosterior):
         return
     file = answers_file(map_file)
     try:

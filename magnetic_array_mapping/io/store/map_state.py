@@ -21,8 +21,12 @@ from ...gp.evidence import Evidence
 from ...gp.model import FieldModel
 from ...gp.models.registry import MODELS
 from ...gp.posterior import Posterior
-from ...gp.solvers.choice import Solver, resolve
-from ...gp.solvers.tiled.stored import Arrays, StoredPosterior
+from ...gp.solvers.choice import resolve
+from ...gp.solvers.exact import ExactPosterior
+from ...gp.solvers.sparse import SparsePosterior
+from ...gp.solvers.sparse.blend import Blended
+from ...gp.solvers.sparse.effort import UNCHECKED, Effort
+from ...gp.solvers.sparse.stored import Arrays, StoredPosterior
 from ...gp.validation import Widening
 from ...limits import MAX_COORDINATE
 from ...maps.backing import Backing
@@ -84,6 +88,8 @@ def pack(field_map: FieldMap) -> State:
             "summary": solution.summary,
             "self_calibration": (found := solution.self_calibration) and found.to_header(),
         }
+        if isinstance(solution.posterior, Blended):
+            header["solution"]["effort"] = asdict(solution.posterior.effort)
         groups["evidence"] = solution.posterior.evidence().arrays()
         if solution.loops is not None:
             header["solution"]["loops"] = solution.loops.summary
@@ -130,10 +136,16 @@ def _field_map(header: dict[str, Any], arrays: dict[str, Any], answers: Arrays |
 
 
 def _posterior(
-    evidence: Evidence, model: FieldModel, solver: str, used: Bools, answers: Arrays | None
+    evidence: Evidence,
+    model: FieldModel,
+    stored: dict[str, Any],
+    used: Bools,
+    answers: Arrays | None,
 ) -> tuple[Posterior, str]:
-    if answers is not None and (stored := StoredPosterior.of(answers, evidence, model)):
-        return stored, solver
+    solver = stored["solver"]
+    effort = Effort.from_header(stored["effort"]) if "effort" in stored else UNCHECKED
+    if answers is not None and (opened := StoredPosterior.of(answers, evidence, model, effort)):
+        return opened, solver
     if (
         len(evidence) != used.any(axis=1).sum()
         or evidence.targets.shape[1] != evidence.points.shape[1] * np.prod(model.shape)
@@ -141,13 +153,15 @@ def _posterior(
     ):
         raise ValueError("the evidence is not that of the keyframes in use")
     solver = resolve(Settings().updated({"solver": solver}).solver, evidence.reading_count, model)
-    return Solver(model, solver).solve(evidence), solver
+    if solver == "exact":
+        return ExactPosterior(evidence, model), solver
+    return SparsePosterior.fit(evidence, model, effort=effort), solver
 
 
 def _solution(stored: dict[str, Any], arrays: dict[str, Any], answers: Arrays | None) -> Solution:
     model = MODELS[stored["model"]].from_header(stored)
     evidence = Evidence(**_group(arrays, "evidence"))
-    posterior, solver = _posterior(evidence, model, stored["solver"], arrays["used"], answers)
+    posterior, solver = _posterior(evidence, model, stored, arrays["used"], answers)
     corrections = None
     if parts := _group(arrays, "corrections"):
         spread = _group(arrays, "spread")

@@ -13,7 +13,8 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...common.resources import parallel_map, single_threaded_blas
 from ...gp.evidence import Columns, Evidence
-from ...gp.model import Block, FieldModel
+from ...gp.model import FieldModel
+from ..solvers.blocks import Block, blocks_of
 from .cliques import Clique, CliqueSystem
 from .drift import Knots, Links
 
@@ -63,7 +64,7 @@ class SharedErrors:
         `changes` is (N, m c, k), how the values follow the `directions`. Frames past the last of
         those only inform the field.
         """
-        blocks = model.blocks(evidence)
+        blocks = blocks_of(evidence, model)
         links = self.knots.links(self._corrections(errors)) if self.knots else None
         block_of = np.zeros(len(evidence), dtype=int)
         for index, block in enumerate(blocks):

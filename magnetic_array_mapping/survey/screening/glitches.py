@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.spatial.transform import Rotation
 
 from ...arrays import Bools
-from ..keyframes import Trajectory
+from ..keyframes import Keyframes, Trajectory
 
 _LONGEST, _LONGEST_AT_END = 50, 4  # keyframes
 _FAR, _VERY_FAR = 10, 200  # jumps
+_AROUND = 41  # keyframes, whose median direction a reading is compared with
+_LEAST_FLIP = 0.25  # radians by which the field's direction must leap on the map
+_OWN_SWING = 3.0  # times as far as it does for the sensor, which steel would turn too
+_MOST_FLIPS = 0.03  # of the keyframes
 
 
 def find_glitches(path: Trajectory) -> Bools:
@@ -49,3 +55,24 @@ def find_glitches(path: Trajectory) -> Bools:
         elif away.max() > 2 * (gap + jump):
             is_glitch[start:stop] = away > gap / 2
     return is_glitch
+
+
+def find_flips(keyframes: Keyframes) -> Bools:
+    """(N,) the keyframes whose orientation leaps away and back while the readings stay, as when
+    motion capture mistakes one marker for another."""
+    is_flip = np.zeros(len(keyframes), dtype=bool)
+    if len(keyframes) < _AROUND or not keyframes.oriented.all():
+        return is_flip
+    sensor = int(keyframes.present.sum(axis=0).argmax())
+    vectors = keyframes.vectors[:, sensor].astype(float)
+    if len(rows := np.flatnonzero(vectors.any(axis=1))) < _AROUND:
+        return is_flip
+    in_body = vectors[rows] / np.linalg.norm(vectors[rows], axis=1)[:, None]
+    in_map = Rotation.from_quat(keyframes.quaternions[rows]).apply(in_body)
+    off_body, off_map = (
+        np.linalg.norm(own - median_filter(own, (_AROUND, 1), mode="mirror"), axis=1)
+        for own in (in_body, in_map)
+    )
+    is_flip[rows] = off_map > np.maximum(_LEAST_FLIP, _OWN_SWING * off_body)
+    # More are no glitches. The orientations are wrong throughout, which the model's choice names.
+    return is_flip & (is_flip.mean() < _MOST_FLIPS)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Bools, Ints
 from ..keyframes import Keyframes
-from .glitches import find_glitches
+from .glitches import find_flips, find_glitches
 from .held import Series, clipped, pinned_axes, stuck
 from .spikes import find_spikes
 
@@ -29,7 +29,7 @@ class Screening:
 
 
 def screen(keyframes: Keyframes) -> Screening:
-    is_glitch = find_glitches(keyframes)
+    is_glitch = find_glitches(keyframes) | find_flips(keyframes)
     used = keyframes.present & ~is_glitch[:, None]
     faults = {reason: np.zeros_like(used) for reason in ("stuck", "spike", "clipped")}
     for sensor in range(used.shape[1]):

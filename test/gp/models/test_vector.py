@@ -7,20 +7,22 @@ from scipy.spatial.transform import Rotation
 from magnetic_array_mapping.gp import lasting
 from magnetic_array_mapping.gp.models.levels import Levels
 from magnetic_array_mapping.gp.models.potentials import Bumps, Layer
+from magnetic_array_mapping.gp.models.trend import Trend
 from magnetic_array_mapping.gp.models.vector import VectorModel
 from magnetic_array_mapping.gp.models.vector_kernel import VectorKernel
-from magnetic_array_mapping.gp.models.vector_learning import VectorPatch
+from magnetic_array_mapping.gp.models.vector_patch import VectorPatch
 from magnetic_array_mapping.gp.noise import Observations, covariance_roots
 from magnetic_array_mapping.poses.travel import travel_along
 from magnetic_array_mapping.settings import KernelSettings
 from magnetic_array_mapping.simulation import paths
-from magnetic_array_mapping.simulation.fields import EARTH_FIELD, DipoleField
+from magnetic_array_mapping.simulation.fields import EARTH_FIELD, DipoleField, KernelField
 
 from ...vector_surveys import FIELD, MODEL, ONE_SENSOR, ROOM, evidence_of, observations_along
 
 RNG = np.random.default_rng(0)
 POINTS = RNG.uniform([-1, -1, -0.2], [1, 1, 0.2], (12, 3))
 THICK = Levels((0.0,), 0.2)
+TREND = Trend(2.0, 1.0, (1.0, 0.0, -3.0))
 
 
 def model_of(*layers, bumps=None, levels=THICK):
@@ -42,6 +44,22 @@ def test_the_field_has_no_curl_and_that_of_layers_no_divergence(model, has_sourc
     assert (np.abs(np.einsum("nii->n", gradients)).max() > 1e-3 * size) == has_sources
 
 
+def test_the_gradient_is_that_of_the_covariance_on_floors_and_between_them():
+    layers, levels = (Layer(-1.2, 3.0), Layer(1.5, 2.0)), Levels((0.0, 3.0), 0.3)
+    model = VectorModel(VectorKernel(levels, layers, Bumps(0.7, 2.0), TREND), 0.1)
+    rng = np.random.default_rng(1)
+    points, sources = rng.uniform([0, 0, -1], [2, 2, 4], (2, 60, 3))
+    weights = rng.normal(size=180)
+
+    def field(shift):
+        return (model.covariance(points + shift, sources) @ weights).reshape(-1, 3)
+
+    mean, gradient = model.slopes(points, sources, weights)
+    expected = np.stack([field(step) - field(-step) for step in 1e-5 * np.eye(3)], axis=2) / 2e-5
+    np.testing.assert_allclose(mean, field(0.0), atol=1e-8)
+    np.testing.assert_allclose(gradient, expected, atol=1e-3 * np.abs(expected).max())
+
+
 def test_a_layers_covariance_is_that_of_random_dipoles_in_a_plane():
     x, y = np.meshgrid(*[np.arange(-12, 12, 0.2)] * 2)
     arms = POINTS[:, None] - np.column_stack([x.ravel(), y.ravel(), np.full(x.size, -0.8)])
@@ -50,9 +68,9 @@ def test_a_layers_covariance_is_that_of_random_dipoles_in_a_plane():
     rows = by_moment.transpose(0, 2, 1, 3).reshape(36, -1)
     summed, ours = rows @ rows.T, model_of(Layer(-0.8, 3.0)).covariance(POINTS, POINTS)
     np.testing.assert_allclose(summed * ours[0, 0] / summed[0, 0], ours, atol=1e-3 * ours.max())
-    assert model_of(Layer(-0.8, 3.0)).kernel.variances(np.zeros((1, 3)))[0] == pytest.approx(
-        [9, 9, 18]
-    )
+    assert model_of(Layer(-0.8, 3.0)).prior_covariance(np.zeros((1, 3)))[
+        0
+    ].diagonal() == pytest.approx([9, 9, 18])
 
 
 def test_the_covariance_is_valid_and_bounded_through_floors_and_their_steel():
@@ -61,7 +79,9 @@ def test_the_covariance_is_valid_and_bounded_through_floors_and_their_steel():
     covariance = model.covariance(points, points)
     assert np.linalg.eigvalsh(covariance).min() > -1e-9 * covariance.max()
     assert covariance.diagonal().min() > 5 and covariance.max() < 3000
-    np.testing.assert_allclose(covariance.diagonal(), model.kernel.variances(points).ravel())
+    np.testing.assert_allclose(
+        covariance.diagonal(), np.einsum("nii->ni", model.prior_covariance(points)).ravel()
+    )
 
 
 def test_floors_are_told_from_stairs_and_a_room_is_one_level():
@@ -97,7 +117,7 @@ def test_learning_finds_the_steels_side_and_depth_and_nothing_else():
     )
     assert 0.7 < depth < 1.2 and model.noise_std == pytest.approx(0.1, rel=0.15)
     assert all(layer.height < 0 for layer in model.kernel.layers)
-    assert model.kernel.bumps is None and model.lasting is None
+    assert model.kernel.bumps is model.kernel.trend is model.lasting is None
 
 
 def test_bumps_take_over_where_the_steel_is_beside_the_path():
@@ -121,13 +141,45 @@ def test_errors_that_last_along_the_path_are_not_taken_for_the_field():
     assert model.hyperparameters.length_scale > 0.4
 
 
+def walked(path, field):
+    """One noisy sensor, in a field of one's choice."""
+    values = field + np.random.default_rng(1).normal(0.0, 0.3, field.shape)
+    return Observations(
+        path.positions, np.zeros((len(path), 1, 3)), values, np.zeros((len(path), 6, 0))
+    )
+
+
+def slow_errors(path, length, std):
+    travel, rng = travel_along(path.positions), np.random.default_rng(2)
+    root = np.linalg.cholesky(lasting.correlation(travel, travel, length))
+    return std * root @ rng.normal(size=(len(path), 3))
+
+
+def test_a_strength_that_varies_across_a_building_is_learned_as_a_trend():
+    path = paths.lawnmower(60.0, 60.0, 6.0, 1300)
+    strength = KernelField(np.random.default_rng(0), mean=0.0).magnitudes(path.positions / 20)
+    trend = learned(walked(path, np.outer(strength, EARTH_FIELD) / 50)).kernel.trend
+    assert np.linalg.norm(trend.strength) > 2 and trend.std < 0.5 and trend.length > 5
+
+
+def test_errors_are_found_to_last_long_only_where_passes_meet():
+    laps, line = paths.square_laps(20.0, 8, 1300), paths.through(np.array([[0, 0], [640, 0]]), 1300)
+    on_laps, on_a_line = (learned(walked(p, slow_errors(p, 15.0, 3.0))) for p in (laps, line))
+    assert 7 < on_laps.lasting.length < 30
+    assert on_a_line.lasting is None or on_a_line.lasting.length == lasting.LENGTH
+
+
 def test_the_likelihoods_gradient_agrees_with_finite_differences():
     frames, sensors = np.divmod(np.arange(0, 300, 7), 4)
-    along = np.column_stack([0.08 * frames, 1e-4 * frames])
-    patch = VectorPatch(observations_along(ROOM), EARTH_FIELD, frames, sensors, along, THICK)
-    values = np.array([0.6, 2.0, 1.5, 1.0, 1.2, 0.5, 0.7, 0.3, 0.2, 0.1, 0.01, 0.02])
+    patch = VectorPatch(
+        observations_along(ROOM), EARTH_FIELD, frames, sensors, 0.08 * frames, THICK
+    )
+    values = np.array([0.6, 2.0, 1.5, 1.0, 1.2, 0.5, 0.7, 0.3, 0.2])
+    values = np.r_[
+        values, 0.1, 0.004, 0.01, 0.02, 2.0, 0.5, 0.02, 1.5
+    ]  # lasting errors, and the trend
     differences = [
-        patch.cost(values * step) - patch.cost(values / step) for step in np.exp(1e-5 * np.eye(12))
+        patch.cost(values * step) - patch.cost(values / step) for step in np.exp(1e-5 * np.eye(17))
     ]
     gradient = patch.terms(values)[1]
     np.testing.assert_allclose(gradient, np.divide(differences, 2e-5), rtol=1e-3, atol=1e-4)
@@ -135,7 +187,9 @@ def test_the_likelihoods_gradient_agrees_with_finite_differences():
 
 @pytest.mark.parametrize("change", [{"noise_std": 0.0}, {"mean": [1.0]}, {"noise_std": np.nan}])
 def test_a_stored_model_comes_back_the_same_and_a_damaged_one_is_refused(change):
-    header = MODEL.to_header()
-    assert VectorModel.from_header(header) == MODEL
+    errors = lasting.LastingErrors(((0.1, 0, 0), (0, 0.1, 0), (0, 0, 0.05)), 5.0, 0.0025, 7.0)
+    model = replace(MODEL, kernel=replace(MODEL.kernel, trend=TREND), lasting=errors)
+    header = model.to_header()
+    assert VectorModel.from_header(header) == model
     with pytest.raises(ValueError):
         VectorModel.from_header({"vector": header["vector"] | change})

@@ -8,7 +8,7 @@ import pytest
 
 from magnetic_array_mapping import Mapper, MappingError, load_map, save_map
 from magnetic_array_mapping.cli.main import main
-from magnetic_array_mapping.gp.solvers.tiled import TiledPosterior
+from magnetic_array_mapping.gp.solvers.sparse import cells
 from magnetic_array_mapping.io.store import answers_file, map_file, zipped_arrays
 from magnetic_array_mapping.simulation import paths
 
@@ -33,11 +33,9 @@ def folder(saved, tmp_path):
 
 @pytest.fixture
 def solves(monkeypatch):
-    """Grows whenever boxes are solved from the evidence."""
-    calls, fields = [], TiledPosterior.fields
-    monkeypatch.setattr(
-        TiledPosterior, "fields", lambda *given, **named: calls.append(1) or fields(*given, **named)
-    )
+    """Grows whenever a cell is summarised from the evidence."""
+    calls, summarise = [], cells.summarise
+    monkeypatch.setattr(cells, "summarise", lambda *given: calls.append(1) or summarise(*given))
     return calls
 
 
@@ -66,9 +64,10 @@ def test_a_saved_map_and_its_copy_answer_without_solving(saved, folder, solves, 
     assert not solves
 
 
-def test_points_beyond_the_stored_boxes_are_solved(saved, solves):
+def test_points_far_from_the_readings_are_answered_from_the_stored_cells_too(saved, solves):
     points = np.vstack([POINTS[:3], [[0.5, 0.5, 0.3], [4.9, 0.5, 0.0], [90.0, 0.0, 0.0]]])
     np.testing.assert_allclose(expected(load_map(saved[1]), points), expected(saved[0], points))
+    assert not solves
 
 
 def replace_the_map(folder):
@@ -81,7 +80,7 @@ def replace_the_map(folder):
     [
         lambda folder: (folder / "map.answers").unlink(),
         lambda folder: os.truncate(folder / "map.answers", 5),
-        lambda folder: os.truncate(folder / "map.answers", 100_000),
+        lambda folder: os.truncate(folder / "map.answers", 10_000),
         lambda folder: flip(folder / "map.answers", 0.0),
         lambda folder: flip(folder / "map.answers", 0.9),
         lambda folder: flip(folder / "map.answers", 0.9999),
@@ -149,3 +148,13 @@ def test_a_command_reads_large_arrays_only_where_it_needs_them(saved, monkeypatc
         np.testing.assert_array_equal(
             evidence.factors, saved[0].solution.posterior.evidence().factors
         )
+
+
+def test_a_save_that_another_has_overtaken_stores_no_answers_for_the_others_map(saved, folder):
+    file = folder / "map.npz"
+    stamp = answers_file.stamp_of(file)
+    (folder / "map.answers").unlink()
+    replace_the_map(folder)
+    right = expected(load_map(folder))
+    answers_file.write_answers(saved[0], file, stamp)
+    np.testing.assert_allclose(expected(load_map(folder)), right, rtol=1e-6)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from magnetic_array_mapping.io.inputs import read_inputs
 from magnetic_array_mapping.mapping.mapper import Mapper
@@ -190,3 +191,22 @@ def test_a_short_recording_elsewhere_is_no_glitch():
     frames = replace(Floor(1).frames, times=None, starts_recording=True)
     short = replace(frames.part(slice(20)), positions=frames.positions[:20] + 300)
     assert lost(frames, short) == lost(frames, short, frames) == 0
+
+
+def flipped(rows):
+    """A survey whose orientation is turned over in these rows."""
+    path = paths.square_laps(3.0, 4, 900)
+    field = DipoleField.under_floor(np.random.default_rng(0), (-2, -2), (5, 5))
+    frames = record(field, path, np.random.default_rng(1), offsets=np.zeros((1, 3)))
+    turned = Rotation.from_quat(frames.quaternions[rows]) * Rotation.from_rotvec([2.0, 0.0, 1.0])
+    return keyframes_of(changed(frames, "quaternions", rows, turned.as_quat()))
+
+
+def test_orientations_that_flip_and_come_back_are_left_out_and_counted():
+    rows = np.r_[100, 400:408, 412:415]
+    screening = screen(flipped(rows))
+    assert screening.glitches == len(rows) == np.count_nonzero(~screening.used)
+
+
+def test_orientations_that_are_often_wrong_are_no_glitches():
+    assert screen(flipped(np.arange(0, 900, 5))).used.all()

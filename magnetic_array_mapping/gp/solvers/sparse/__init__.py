@@ -1,8 +1,7 @@
-"""The magnitude model's sparse solver.
+"""The sparse solver, for any model of the field.
 
-Cells summarise frames, windows solve cells, and regions blend windows; docs/method.md explains the
-three. Inside this folder, lengths are in length scales from the first frame, and the field is in
-units of signal_std.
+Cells boil their frames down to a few pseudo-readings, a window solves those around one cell, and
+the posterior blends the windows. docs/method.md explains the three.
 """
 
 from .posterior import SparsePosterior

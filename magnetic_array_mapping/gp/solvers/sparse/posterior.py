@@ -1,157 +1,178 @@
-"""The sparse posterior: solved whole, or again around some changed cells."""
+"""The sparse posterior. A cell is summarised, and its window solved, when it is first asked."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....arrays import Floats, Ints
-from ....common.forking import pure_map
-from ....common.resources import parallel_map
-from ...evidence import Evidence
+from ....poses.travel import travel_along
+from ...evidence import Evidence, groups
 from ...model import FieldModel
-from ...patches import halved
 from ..updates import Updates
-from .cell import Cell, Key, Space
-from .halo import halo_for, has_no_gaps
-from .lazy_window import LazyWindow, RecentFactors, prepare, solve_all
-from .plan import EVERYWHERE, Job, Planner
-from .regions import BLEND, Regions, Share, faces_of
+from .blend import Answer, Blended
+from .cells import EVERYWHERE, Cell, Space, as_boxes, cells_of, gaps_between, summaries_of
+from .effort import FULL, SKETCH, Effort
+from .frames import Compression
+from .pivots import Pivots, interpolated
+from .summary import Summary
+from .window import Window
 
-_MARGIN, _HALO = 2, 2  # cells: what is solved again around new frames, and what that reads
-_LONGEST_UPDATE = 12  # cells across a box of new frames: longer, it would mostly be old floor
+_CONTEXT = 3.2  # length scales, within which frames matter to each other
+_HALO_AT_READINGS = 270  # where the cell's own readings say nearly all
+_FEW_NUMBERS = 3000  # in a survey, for which more pivots cost next to nothing
+_FEW_POINTS = 600  # in all; they are not worth any shortcut
+_MANY = 4  # points for each of a cell's pivots, from which on interpolating is quicker
+_INTERPOLATED = 0.003  # of the noise's variance, that may be left out between such points
 
 
-class SparsePosterior:
+@dataclass(frozen=True)
+class _PathEnd:
+    frame_count: int
+    travel: float
+    centre: Floats
+
+
+class SparsePosterior(Blended):
     def __init__(
         self,
-        space: Space,
-        cells: Mapping[Key, Cell],
-        frame_count: int,
-        regions: Regions,
-        factors: RecentFactors,
+        cells: Sequence[Cell],
+        halo: int,
+        windows: dict[int, Window],
+        end: _PathEnd,
+        updates: Updates,
+        at_once: Evidence | None = None,
     ) -> None:
-        self.space, self.cells, self._frame_count = space, cells, frame_count
-        self._regions, self._factors = regions, factors
-        self.updates = Updates()
-        self._whole: Evidence | None = None  # all evidence, if it came at once
+        """`at_once` is all evidence, if it came at once."""
+        super().__init__(cells[0].space, halo, np.array([cell.box for cell in cells]), windows)
+        self.cells, self._end, self.updates, self._at_once = cells, end, updates, at_once
 
     @classmethod
-    def fit(cls, evidence: Evidence, model: FieldModel, is_sketch: bool = False) -> SparsePosterior:
-        """Nothing is solved until it is asked for."""
-        space = Space(evidence.centres[0].copy(), model, is_sketch)
-        cells = space.cells(evidence, np.arange(len(evidence)))
-        every = list(cells.values())
-        jobs = Planner(every, halo_for(every)).jobs(EVERYWHERE)
-        unsolved = cls(space, cells, len(evidence), Regions.empty(), RecentFactors())
-        posterior = unsolved._handed_over(EVERYWHERE, jobs)
-        posterior._whole = evidence
-        return posterior
+    def fit(
+        cls,
+        evidence: Evidence,
+        model: FieldModel,
+        is_sketch: bool = False,
+        effort: Effort | None = None,
+    ) -> SparsePosterior:
+        if effort is None:
+            effort = SKETCH if is_sketch else FULL
+            effort = effort.finer() if evidence.targets.size <= _FEW_NUMBERS else effort
+        space = Space.around(evidence, model, effort)
+        travel = travel_along(evidence.centres)
+        cells = cells_of(space, EVERYWHERE, evidence, np.arange(len(evidence)), travel)
+        end = _PathEnd(len(evidence), travel[-1], evidence.centres[-1])
+        return cls(cells, space.effort.halo, {}, end, Updates(), evidence)
 
     def extended(self, evidence: Evidence) -> SparsePosterior:
-        """With more frames, solved again within a margin of them.
+        """A window that is far from the new frames hardly changes, and stays."""
+        space, end, cells = self.space, self._end, list(self.cells)
+        travel = end.travel + travel_along(np.vstack([end.centre, evidence.centres]))[1:]
+        frames, places = end.frame_count + np.arange(len(evidence)), space.placed(evidence.centres)
+        length = space.model.hyperparameters.length_scale
+        reach = space.model.live_reach * length
+        windows, changed = dict(self._windows), []
+        for index, rows in self._by_region(places):
+            old = cells[index]
+            joined = Evidence.join([old.evidence, evidence[rows]])
+            numbers, along = np.r_[old.frames, frames[rows]], np.r_[old.travel, travel[rows]]
+            cells[index], *more = cells_of(space, old.region, joined, numbers, along)
+            cells += more
+            box = np.array([places[rows].min(axis=0), places[rows].max(axis=0)])
+            is_near = (
+                gaps_between(box, self.cell_boxes) < (reach + _CONTEXT * length / 2) / space.spacing
+            )
+            for cell in [index, *np.flatnonzero(is_near).tolist()]:
+                windows.pop(cell, None)
+            points = evidence.points[rows].reshape(-1, 3)
+            changed.append([points.min(axis=0) - reach, points.max(axis=0) + reach])
+        end = _PathEnd(end.frame_count + len(evidence), travel[-1], evidence.centres[-1])
+        halo = min(self.effort.halo, FULL.halo)  # a wider one could not keep up with a robot
+        return SparsePosterior(
+            cells, halo, windows, end, self.updates.followed_by(np.array(changed))
+        )
 
-        The cost does not depend on the map's size. Further away, the map stays as it was.
-        """
-        cells = dict(self.cells)
-        added = self.space.cells(evidence, self._frame_count + np.arange(len(evidence)))
-        for key, cell in added.items():
-            cells[key] = cells[key].joined(cell) if key in cells else cell
-        count = self._frame_count + len(evidence)
-        posterior = SparsePosterior(self.space, cells, count, self._regions, self._factors)
-        boxes = np.array(_clusters(np.array(list(added)))) + np.array([[-_MARGIN], [_MARGIN]])
-        for box in boxes:
-            around = itertools.product(*map(range, box[0] - _HALO, box[1] + _HALO))
-            near = [cells[key] for key in around if key in cells]  # type: ignore[index]
-            # Filled floor is the dearest to solve, and needs the least halo.
-            planner = Planner(near, 1 if has_no_gaps(near) else _HALO)
-            posterior = posterior._handed_over(box * 1.0, planner.jobs(box * 1.0))
-        # Now, so that an update that cannot be solved fails itself, and not some later query.
-        solve_all(set(posterior._regions.windows) - set(self._regions.windows))
-        # The rims are left out. They hardly change, and asking there would wake large old windows.
-        inside = faces_of(boxes * 1.0) + BLEND * np.array([[1], [-1]])
-        posterior.updates = self.updates.followed_by(self.space.metres(inside))
-        return posterior
+    def settled(self) -> SparsePosterior:
+        """As if all frames had come at once."""
+        if self._at_once is not None:
+            return self
+        return SparsePosterior.fit(self.evidence(), self.space.model, effort=self.effort)
+
+    def summaries(self, cells: Sequence[int]) -> list[Summary]:
+        return summaries_of([self.cells[cell] for cell in cells])
 
     def evidence_near(self, points: Floats, most: int) -> Evidence | None:
-        """Up to `most` frames of the cells around the points."""
-        steps = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
-        keys = np.unique((self.space.keys(points)[:, None] + steps).reshape(-1, 3), axis=0)
-        near = [self.cells[key].evidence for key in map(tuple, keys.tolist()) if key in self.cells]
-        stride = 1 + sum(map(len, near)) // most
-        return Evidence.join([evidence[::stride] for evidence in near]) if near else None
+        places = self.space.placed(points[:: 1 + len(points) // 100])
+        reach = _CONTEXT * self.space.model.hyperparameters.length_scale / self.space.spacing
+        gaps = gaps_between(as_boxes(places)[:, None], self.cell_boxes).min(axis=0)
+        near = [self.cells[cell].evidence for cell in np.flatnonzero(gaps < reach).tolist()]
+        if not near:
+            return None
+        evidence = Evidence.join(near)
+        gaps = np.linalg.norm(self.space.placed(evidence.centres)[:, None] - places, axis=2)
+        rows = np.flatnonzero(gaps.min(axis=1) < reach)
+        return evidence[rows[:: 1 + len(rows) // most]] if len(rows) else None
 
     def evidence(self) -> Evidence:
-        cells = self.cells.values()
-        return self._whole or Evidence.gathered([(cell.frames, cell.evidence) for cell in cells])
+        return self._at_once or Evidence.gathered([(c.frames, c.evidence) for c in self.cells])
 
     def boxes(self) -> Floats:
-        corners = [corner for cell in self.cells.values() for corner in (cell.low, cell.high)]
-        return self.space.metres(np.concatenate(corners).reshape(-1, 2, 3))
+        return np.array([cell.bounds for cell in self.cells])
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        scaled = self.space.scaled(points)
+    def slopes_at_evidence(self) -> Answer:
+        evidence = self.evidence()
+        return self.slopes_at_frames(evidence.centres, evidence.points, are_moved=False)
 
-        def ask(share: Share) -> tuple[Floats, Floats]:
-            result = share.window.get().predict(scaled[share.rows])
-            self._factors.touch(share.window.get())
-            return result
+    def slopes_at_frames(self, centres: Floats, points: Floats, are_moved: bool = True) -> Answer:
+        """Each frame is answered whole, by the window of the cell whose region it lies in."""
+        cells, rows = zip(*self._by_region(self.space.placed(centres)), strict=True)
+        summaries, model = self.summaries(cells), self.space.model
 
-        mean, variance = np.zeros(len(points)), np.ones(len(points))
-        shares = self._shares(scaled)
-        for share, (own_mean, own_variance) in zip(shares, parallel_map(ask, shares), strict=True):
-            mean[share.rows] += share.weights * own_mean
-            variance[share.rows] += share.weights * (own_variance - 1)
-        signal_std = self.space.hyperparameters.signal_std
-        return signal_std * mean, signal_std**2 * np.maximum(variance, 0.0)
+        def ask(window: Window, k: int) -> Floats:
+            if points[..., 0].size <= _FEW_POINTS:
+                return _both(window, points[rows[k]].reshape(-1, 3)).reshape(len(rows[k]), -1, 4)
+            return _at_frames(model, window, points[rows[k]], summaries[k].pivots, are_moved)
 
-    def slopes(self, points: Floats) -> tuple[Floats, Floats]:
-        scaled = self.space.scaled(points)
-        shares = self._shares(scaled)
-        answers = parallel_map(lambda share: share.window.get().slopes(scaled[share.rows]), shares)
-        mean, gradient = np.zeros(len(points)), np.zeros((len(points), 3))
-        for share, (own_mean, own_gradient) in zip(shares, answers, strict=True):
-            mean[share.rows] += share.weights * own_mean
-            gradient[share.rows] += share.weights[:, None] * own_gradient
-            gradient[share.rows] += share.weight_slopes * own_mean[:, None]
-        return self._in_units(mean, gradient)
+        answers = self.with_halo(min(self.effort.halo, _HALO_AT_READINGS)).asked(cells, ask)
+        both = np.empty((len(points), answers[0].shape[1], 4))
+        for own, answer in zip(rows, answers, strict=True):
+            both[own] = answer
+        return both[..., 0], both[..., 1:]
 
-    def slopes_at_evidence(self) -> tuple[Floats, Floats]:
-        cells = list(self.cells.values())
-        owners = self._regions.owners(np.array(list(self.cells)))
-        solve_all(owners)
-        shape = (self._frame_count, max(cell.sensors for cell in cells))
-        mean, gradient = np.zeros(shape), np.zeros((*shape, 3))
-
-        answers = pure_map(lambda k: owners[k].get().slopes_in(cells[k]), range(len(cells)))
-        for cell, (own_mean, own_gradient) in zip(cells, answers, strict=True):
-            frames, sensors = cell.frames, cell.sensors
-            mean[frames, :sensors] = own_mean.reshape(-1, sensors)
-            gradient[frames, :sensors] = own_gradient.reshape(-1, sensors, 3)
-        return self._in_units(mean, gradient)
-
-    def _in_units(self, mean: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-        kernel = self.space.hyperparameters
-        mean *= kernel.signal_std
-        gradient *= kernel.signal_std / kernel.length_scale
-        return mean, gradient
-
-    def _shares(self, scaled: Floats) -> list[Share]:
-        shares = self._regions.shares(scaled)
-        prepare(share.window for share in shares)
-        return sorted(shares, key=lambda share: -share.window.job.cost)
-
-    def _handed_over(self, box: Floats, jobs: list[Job]) -> SparsePosterior:
-        for job in jobs:
-            job.check_memory()
-        regions = self._regions.replaced(box, [LazyWindow(job, self._factors) for job in jobs])
-        self._factors.keep_only(regions.windows)
-        return SparsePosterior(self.space, self.cells, self._frame_count, regions, self._factors)
+    def _by_region(self, places: Floats) -> list[tuple[int, Ints]]:
+        regions = np.array([cell.region for cell in self.cells])
+        owners = np.zeros(len(places), np.int64)
+        for rows in groups(np.floor(places / 64).astype(np.int64)):
+            own = places[rows]
+            around = np.array([own.min(axis=0), own.max(axis=0)])
+            near = np.flatnonzero(gaps_between(around, regions) == 0)
+            is_inside = (own[:, None] >= regions[near, 0]) & (own[:, None] < regions[near, 1])
+            owners[rows] = near[is_inside.all(axis=2).argmax(axis=1)]
+        return [(int(owners[rows[0]]), rows) for rows in groups(owners[:, None])]
 
 
-def _clusters(keys: Ints) -> list[Ints]:
-    """Boxes of bounded size that hold the keys, so that a jump does not solve all between."""
-    parts = (keys[rows] for rows in halved(keys, _LONGEST_UPDATE))
-    return [np.array([part.min(axis=0), part.max(axis=0) + 1]) for part in parts]
+def _at_frames(
+    model: FieldModel, window: Window, points: Floats, pivots: Floats, are_moved: bool
+) -> Floats:
+    """(n, m c, 4) the mean and its gradient at (n, m, 3) sensors. Where they are many, both are
+    interpolated, as the gradient is a field much like the mean. `pivots` are the cell's."""
+    variance = _INTERPOLATED * model.hyperparameters.noise_std**2
+    compression = Compression.of(model, points, variance)
+    kept = points[:, compression.sensors].reshape(-1, 3)
+    if len(kept) <= (_MANY if are_moved else 2) * len(pivots):
+        pivots = kept
+    elif are_moved:
+        precisions = np.full(len(kept), len(pivots) / len(kept) / variance)
+        pivots = Pivots.among(model, kept, precisions, 1.0).points
+    both = _both(window, pivots)
+    if pivots is not kept:
+        both = interpolated(model, pivots, both, kept)
+    both = compression.spread(both.reshape(len(points), len(compression.sensors), -1))
+    return both.reshape(len(points), -1, 4)
+
+
+def _both(window: Window, points: Floats) -> Floats:
+    mean, gradient = window.slopes(points)
+    return np.column_stack([mean.ravel(), gradient.reshape(-1, 3)])

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ....arrays import Floats
-from ..linalg import inverse_root
+from ...arrays import Floats
+from .linalg import inverse_root
 
 
 class BandFactor:

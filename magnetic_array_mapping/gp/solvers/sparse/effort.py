@@ -1,0 +1,42 @@
+"""How closely the solver follows the exact one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Effort:
+    left_out: float
+    """The variance that a cell's pivots may leave out, over the noise of one pseudo-reading."""
+    between_sensors: float
+    """The variance that a frame's pivots may leave out, over the noise of one reading."""
+    halo: int
+    """The numbers that a window takes from other cells."""
+    is_sketch: bool = False
+    """Errors that last count as independent ones of their stand-in's size."""
+
+    @classmethod
+    def from_header(cls, header: dict[str, Any]) -> Effort:
+        effort = cls(
+            float(header["left_out"]), float(header["between_sensors"]), int(header["halo"])
+        )
+        shares = effort.left_out, effort.between_sensors
+        if not (all(1e-9 < share < 1 for share in shares) and 0 < effort.halo < 10_000):
+            raise ValueError("the solver's effort is not valid")
+        return effort
+
+    @property
+    def least_misfit(self) -> float:
+        """The share of a lasting error's variance that a misfit must show, to be kept."""
+        return 4 * self.left_out
+
+    def finer(self) -> Effort:
+        return replace(self, left_out=self.left_out / 5, between_sensors=self.between_sensors / 5)
+
+
+SKETCH = Effort(0.1, 0.1, 180, is_sketch=True)
+FULL = Effort(0.002, 0.005, 600)
+UNCHECKED = replace(FULL, halo=1500)
+"""For a stored map whose release did not check what it needs."""
