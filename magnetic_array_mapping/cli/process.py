@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import ctypes
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext
 
 from ..common.forking import forks_allowed
-from ..common.resources import single_threaded_blas
-from ..plots.painter import painter_waiting
+from ..common.resources import reuse_freed_memory, single_threaded_blas
 from ..settings import Settings
 
-# glibc's options. It would hand each large array back to the system, and fault the next one in.
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
-_KEPT_BYTES, _LARGEST_REUSED = 2**27, 2**25
+
+@contextmanager
+def sharing_work() -> Iterator[None]:
+    reuse_freed_memory()
+    is_own_process = threading.active_count() == 1  # or a program with threads has called `main`
+    with forks_allowed() if is_own_process else nullcontext():
+        yield
 
 
 @contextmanager
 def using_all_cores(settings: Settings) -> Iterator[None]:
-    with suppress(OSError, AttributeError, TypeError):
-        set_option = ctypes.CDLL(None).mallopt
-        set_option(_MMAP_THRESHOLD, _LARGEST_REUSED)
-        set_option(_TRIM_THRESHOLD, _KEPT_BYTES)
-    with ExitStack() as stack:
-        if threading.active_count() == 1:  # or a program with threads has called `main`
-            stack.enter_context(forks_allowed())
-        if settings.solver != "exact":  # idle BLAS threads spin, on the cores that ours need
-            stack.enter_context(single_threaded_blas())
-        stack.enter_context(painter_waiting())
+    from ..plots.painter import painter_waiting  # a query does without its imports
+
+    # Idle BLAS threads spin, on the cores that ours need.
+    blas = nullcontext() if settings.solver == "exact" else single_threaded_blas()
+    with sharing_work(), blas, painter_waiting():
         yield

@@ -15,6 +15,7 @@ from ..io.tables.points import read_points
 from ..maps.field_map import FieldMap
 from ..maps.grid import COMPONENTS
 from .options import add_settings_arguments, settings_from
+from .process import sharing_work
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with map_to_ask(arguments.map) as field_map:
+    with sharing_work(), map_to_ask(arguments.map) as field_map:
         _print_answers(field_map, arguments)
 
 

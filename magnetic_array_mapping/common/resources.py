@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_WORKERS = 4  # more only queue for the interpreter lock, and each holds a window in memory
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's options
+_KEPT_BYTES, _LARGEST_REUSED = 2**27, 2**25
+_is_modest = False
 _local = threading.local()
 _lock = threading.Lock()
 _limiters: list[Any] = []
@@ -42,8 +46,27 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@cache
 def worker_count() -> int:
+    return 1 if _is_modest else _cores()
+
+
+def keep_to_one_core(is_modest: bool) -> None:
+    """For a program that shares its machine with others, in all of its threads."""
+    global _is_modest
+    _cores()
+    _is_modest = is_modest
+
+
+def reuse_freed_memory() -> None:
+    """glibc would hand each large array back to the system, and fault the next one in."""
+    with suppress(OSError, AttributeError, TypeError):
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_MMAP_THRESHOLD, _LARGEST_REUSED)
+        set_option(_TRIM_THRESHOLD, _KEPT_BYTES)
+
+
+@cache
+def _cores() -> int:
     """As many as BLAS had, so that OMP_NUM_THREADS=1 keeps the whole solver on one core."""
     return min(_MOST_WORKERS, max((lib["num_threads"] for lib in _blas().info()), default=1))
 
@@ -52,7 +75,7 @@ def worker_count() -> int:
 def single_threaded_blas() -> Iterator[None]:
     """BLAS threads lose time on small blocks. Safe to nest, and to use from several threads."""
     with _lock:
-        worker_count()
+        _cores()
         # Only once, since after a fork any call to OpenBLAS's setting starts its threads anew.
         _limiters.append(None if _limiters else _blas().limit(limits=1))
     try:

@@ -22,6 +22,9 @@ class Posterior(Protocol):
     def slopes(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean and its (n, *shape, 3) gradient."""
 
+    def predict_with_slopes(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean, its covariance and its gradient."""
+
     def slopes_at_evidence(self) -> tuple[Floats, Floats]:
         """The (N, m c) mean and (N, m c, 3) gradient at the readings."""
 

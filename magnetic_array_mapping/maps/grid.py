@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..gp.solvers.sparse.blend import Blended
 from ..settings import GridSettings
 from .colour_scale import SAMPLED_SENSORS, automatic_range, on_floor
 from .field_map import FieldMap
@@ -20,6 +21,7 @@ UNKNOWN, LOWEST, HIGHEST = -1, 1, 98  # RViz draws 0, 99 and 100 outside its hea
 MARGIN = 3.0  # length scales around the readings
 _CHUNK = 2**18  # cells predicted at once
 _LATTICE = 0.25  # length scales between the cells that are predicted, where the rest may follow
+_DEAR = 5e10  # operations, which take a few seconds; a grid that needs more is interpolated
 COMPONENTS = ("bx", "by", "bz")
 
 
@@ -166,19 +168,32 @@ class _Slices:
     def predict(self, is_near: Callable[[Floats], Bools], interpolate: bool = False) -> list[Grid]:
         stride = int(_LATTICE * self._map.hyperparameters.length_scale / self.layout.resolution)
         cells = np.flatnonzero(self._stale)
+        posterior = self._map.solution.posterior
+        interpolate |= isinstance(posterior, Blended) and posterior.work_for(len(cells)) > _DEAR
         for start in range(0, len(cells), _CHUNK):
             level, row, column = np.unravel_index(cells[start : start + _CHUNK], self._stale.shape)
             points = self.layout.centres(row, column, self._heights[level])
             if (near := is_near(points)).any():
                 at = level[near], row[near], column[near]
-                if interpolate and stride > 1:
-                    answers = interpolated(self._ask, self.layout, *at[1:], points[0, 2], stride)
-                else:
-                    answers = list(self._ask(points[near]))
+                answers = self._answers(points[near], at, stride if interpolate else 1)
                 for layer, values in zip(self._layers, answers, strict=True):
                     layer[at] = values
         sensors = self._map.sensor_positions(SAMPLED_SENSORS)
         return [self._grid(level, sensors) for level in range(len(self._heights))]
+
+    def _answers(self, points: Floats, at: tuple[Ints, Ints, Ints], stride: int) -> list[Floats]:
+        """At the cells of rising levels, from every `stride`-th."""
+        if stride < 2:
+            return list(self._ask(points))
+        level, row, column = at
+        by_level = [
+            interpolated(
+                self._ask, self.layout, row[level == k], column[level == k], height, stride
+            )
+            for k, height in enumerate(self._heights.tolist())
+            if (level == k).any()
+        ]
+        return [np.concatenate(parts) for parts in zip(*by_level, strict=True)]
 
     def _grid(self, level: int, sensors: Floats) -> Grid:
         mean, variance, information, *vectors = (layer[level] for layer in self._layers)

@@ -1,4 +1,4 @@
-"""A grid's cells from a coarser lattice, for a live map, whose cells are dear and soon replaced."""
+"""A grid's cells from a coarser lattice, where they are dear, or will soon be replaced."""
 
 from __future__ import annotations
 

@@ -100,16 +100,19 @@ class Solution:
     def predict_all(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """What `predict` gives, then the (n, c) mean and variance of each channel."""
         model, c = self.model, int(np.prod(self.model.shape))
-        mean, covariance = self.posterior.predict(points)
+        if self._spread or self.widening.shift_std or self.channel_widening.shift_std:
+            mean, covariance, gradients = self.posterior.predict_with_slopes(points)
+        else:
+            (mean, covariance), gradients = (
+                self.posterior.predict(points),
+                np.zeros((len(points), c, 3)),
+            )
+        gradients = gradients.reshape(len(points), c, 3)
         magnitude, along = model.magnitude(mean)
         along[~along.any(axis=1), 0] = 1.0  # where the mean is zero, its variance is not
         covariance, prior = (
             m.reshape(-1, c, c) for m in (covariance, model.prior_covariance(points))
         )
-        gradients = np.zeros((len(points), c, 3))
-        if self._spread or self.widening.shift_std or self.channel_widening.shift_std:
-            gradients = self.posterior.slopes(points)[1].reshape(gradients.shape)
-
         doubt = self.backing.doubt(points, magnitude, model) if self.backing else 0.0
 
         def towards(axis: Floats, widening: Widening) -> tuple[Floats, Floats]:

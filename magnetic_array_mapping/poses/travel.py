@@ -5,7 +5,6 @@ from __future__ import annotations
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats, Ints
@@ -26,6 +25,8 @@ def turning_along(quaternions: Floats) -> Floats:
 
 def smooth_travel(positions: Floats, recordings: Ints) -> Floats:
     """Along a slightly smoothed path, or jitter would count. It rests between recordings."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import, and not needed to read a map
+
     steps = np.zeros(len(positions))
     for rows in spans_of(recordings):
         if len(moves := np.diff(positions[rows], axis=0)):

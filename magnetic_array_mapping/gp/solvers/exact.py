@@ -79,6 +79,9 @@ class ExactPosterior:
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         return conditioned(self._model, points, self._points, self.alpha, self.factor())
 
+    def predict_with_slopes(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        return *self.predict(points), self.slopes(points)[1]
+
     def log_likelihood(self) -> float:
         """Of the evidence, over that of noise alone."""
         evidence = self._evidence

@@ -16,6 +16,7 @@ from contextlib import suppress
 from functools import partial
 from typing import IO, Any, TypeVar
 
+from ...common.resources import reuse_freed_memory
 from ...errors import MappingError
 
 Result = TypeVar("Result")
@@ -84,6 +85,7 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not land among the answers
+    reuse_freed_memory()
     logging.disable()  # the node logs what it takes over
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 

@@ -20,9 +20,13 @@ def _run(node: Any, signals: StopSignals) -> bool:
     from rclpy.executors import SingleThreadedExecutor
     from threadpoolctl import threadpool_limits
 
+    from ...common.forking import forks_allowed
+    from ...common.resources import keep_to_one_core, reuse_freed_memory
     from .node import MapperNode
 
-    threadpool_limits(1)  # the robot needs its other cores, and so does the executor
+    keep_to_one_core(True)  # the robot needs its other cores, and so does the executor
+    threadpool_limits(1)
+    reuse_freed_memory()
     mapper_node = MapperNode(node, signals)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
@@ -42,7 +46,10 @@ def _run(node: Any, signals: StopSignals) -> bool:
         is_stopping.set()
         executor.wake()
         thread.join()
-        is_saved = mapper_node.worker.close()
+        # Now the user waits. No callback runs any more, and a fork never calls into ROS.
+        keep_to_one_core(False)
+        with forks_allowed():
+            is_saved = mapper_node.worker.close()
         executor.shutdown(timeout_sec=0)
     return is_saved and has_ended_well.is_set()
 

@@ -15,6 +15,7 @@ from .array_spikes import across_array, smooth_shapes, within_frames
 from .bars import LOW_BAR, MIDDLE_BAR, MOST_PASSES, NEIGHBOURS, are_common
 
 _LONGEST_BURST, _BURST_JUMP = 50, 20.0  # keyframes, and typical changes between two
+_FEW_KEYFRAMES = 1000
 _CORNER = 0.3  # radians of turning within two keyframes
 
 
@@ -24,10 +25,12 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
     is_spike, scores = np.zeros_like(used), np.zeros(used.shape)
     least_std = np.full(used.shape[1], np.inf)
     travel = _travel(keyframes)
+    may_be_large, may_be_sideways = _suspects(keyframes, used, travel)
     for sensor in np.flatnonzero(used.sum(axis=0) > NEIGHBOURS):
         rows = np.flatnonzero(used[:, sensor])
         least_std[sensor] = least = _resolution(values[rows, sensor])
-        for test in (_large, _bursts):
+        is_clean = not may_be_large[sensor]
+        for test in (_bursts,) if is_clean else (_large, _bursts):
             for _ in range(MOST_PASSES):  # one spike may hide the next
                 is_found = test(values[rows, sensor], travel[rows], least)
                 is_spike[rows[is_found], sensor] = True
@@ -35,7 +38,8 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
                 if not is_found.any():
                     break
         scores[rows, sensor] = _scores_along_path(values[rows, sensor], travel[rows], least)
-        is_spike[rows, sensor] = _sideways(keyframes, rows, int(sensor), travel[rows], least)
+        if may_be_sideways[sensor] or is_spike[:, sensor].any():
+            is_spike[rows, sensor] = _sideways(keyframes, rows, int(sensor), travel[rows], least)
 
     basis = smooth_shapes(keyframes.offsets[-1])
     if are_common(is_spike | (scores > MIDDLE_BAR), used):
@@ -49,6 +53,18 @@ def find_spikes(keyframes: Keyframes, used: Bools) -> Bools:
     if basis is not None:
         is_spike |= across_array(values, used & ~is_spike, basis, least_std)
     return is_spike
+
+
+def _suspects(keyframes: Keyframes, used: Bools, travel: Floats) -> tuple[Bools, Bools]:
+    """(m,) the sensors whose magnitudes, and whose axes, need a closer look. A live update has few
+    keyframes, and most of its time would go into looking at one sensor after another."""
+    suspects, is_whole = np.ones((2, used.shape[1]), bool), used.all(axis=0)
+    if len(used) <= _FEW_KEYFRAMES and is_whole.any():
+        numbers = np.dstack([keyframes.magnitudes, keyframes.vectors])[:, is_whole]
+        series = np.ascontiguousarray(numbers.reshape(len(used), -1).T)
+        is_found = _large(series, travel, 1e-30).any(axis=1).reshape(-1, 4)
+        suspects[:, is_whole] = is_found[:, 0], is_found[:, 1:].any(axis=1)
+    return suspects[0], suspects[1]
 
 
 def _travel(keyframes: Keyframes) -> Floats:
@@ -68,10 +84,11 @@ def _resolution(series: Floats) -> float:
     return float(max(quantum, 1e-4 * np.median(np.abs(series)), 1e-30))
 
 
-def _local_median(sizes: Floats, centres: Ints) -> Floats:
-    width = min(2 * NEIGHBOURS + 1, len(sizes))
-    starts = np.clip(centres - width // 2, 0, len(sizes) - width)
-    return np.median(windows(sizes, width)[starts], axis=1)
+def _local_median(sizes: Floats, centres: Ints, which: tuple[Ints, ...] = ()) -> Floats:
+    """`which` are the centres' series, if the sizes are of several."""
+    width = min(2 * NEIGHBOURS + 1, sizes.shape[-1])
+    starts = np.clip(centres - width // 2, 0, sizes.shape[-1] - width)
+    return np.median(windows(sizes, width, axis=-1)[(*which, starts)], axis=1)
 
 
 def _levelled(series: Floats) -> Floats:
@@ -81,25 +98,28 @@ def _levelled(series: Floats) -> Floats:
 
 
 def _large(series: Floats, travel: Floats, resolution: float) -> Bools:
-    """Readings far off the median of five, which two spikes in a row do not move."""
-    is_large = np.zeros(len(series), dtype=bool)
-    if len(series) <= NEIGHBOURS:
+    """Readings far off the median of five, which two spikes in a row do not move. The series may
+    be several, as rows."""
+    is_large, count = np.zeros(series.shape, dtype=bool), series.shape[-1]
+    if count <= NEIGHBOURS:
         return is_large
-    excess = np.abs(series - np.pad(np.sort(windows(series, 5))[:, 2], 2, mode="edge"))
+    medians = np.sort(windows(series, 5, axis=-1))[..., 2]
+    excess = np.abs(series - medians[..., (np.arange(count) - 2).clip(0, count - 5)])
     steps = np.abs(np.diff(series))
-    sizes = np.maximum(3.0 * steps[1:], 4.5 * np.abs(np.diff(series, 2)))
-    least = max(float(np.median(sizes)), 4 * resolution)
-    rows = np.flatnonzero(excess > least)
+    sizes = np.maximum(3.0 * steps[..., 1:], 4.5 * np.abs(np.diff(series, 2)))
+    least = np.maximum(np.median(sizes, axis=-1), 4 * resolution)
+    found = np.nonzero(excess > least[..., None])
+    which, rows = found[:-1], found[-1]
     # Near steel the field itself is rough, so the bar is the local one where that is higher.
-    bar = np.maximum(least, _local_median(sizes, rows - 1))
+    bar = np.maximum(least[which], _local_median(sizes, rows - 1, which))
     # The field may change more where the five lie far off: at an end, or across a gap.
-    first = np.clip(rows - 2, 0, len(series) - 5)
+    first = np.clip(rows - 2, 0, count - 5)
     reach = np.maximum(travel[rows] - travel[first], travel[first + 4] - travel[rows])
     bar *= np.maximum(1.0, reach / 2)
     # A real peak has flanks. Their effect is capped, as a second spike also looks like one.
-    flank = np.minimum(np.sort(windows(steps, 4)[first])[:, 1], 4 * bar)
+    flank = np.minimum(np.sort(windows(steps, 4, axis=-1)[(*which, first)])[:, 1], 4 * bar)
     bar = np.maximum(bar, 4 * flank) + np.where(first == rows - 2, 0.0, 3 * flank)
-    is_large[rows] = excess[rows] > bar
+    is_large[found] = excess[found] > bar
     return is_large
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from ....arrays import Floats, Ints
 from ....common.forking import pure_map
 from ...evidence import groups
-from .cells import Space, as_boxes, gaps_between
+from .cells import CELL_NUMBERS, Space, as_boxes, gaps_between
 from .summary import Summary
 from .window import Window, number_count
 
@@ -23,10 +23,11 @@ Answer = tuple[Floats, Floats]
 Result = TypeVar("Result")
 Own = TypeVar("Own", bound="Blended")
 
-_MARGIN, _WIDENING = 1.0, 0.2  # of a blend: in spacings, and for each spacing from the readings
+_MARGINS, _WIDENING = (0.6, 2.0), 0.1  # of a blend, in spacings; and for each from the readings
+_FAR = 40.0  # length scales from the readings, from which to twice as far the prior takes over
 _GROUP = 32.0  # spacings across the points that look for their cells together
 _NUMBERS_A_NEIGHBOUR = 24  # of the halo, for each cell that it is drawn from
-_WHOLE = 3  # halos: up to here, one window over all cells costs no more than overlapping ones
+_WHOLE = 2  # halos: up to here, one window over all cells costs no more than overlapping ones
 _MOST_WHOLE = 6500  # numbers, which take 340 MB
 _GLANCE = 0.45  # of the halo
 _PIECE = 2000  # points of one window that one core answers
@@ -37,30 +38,60 @@ class Blended(ABC):
         self, space: Space, halo: int, cell_boxes: Floats, windows: dict[int, Window]
     ) -> None:
         self.space, self.cell_boxes, self._windows = space, cell_boxes, windows
-        self.effort = replace(space.effort, halo=halo)
+        self.effort = (
+            space.effort
+            if halo == space.effort.halo
+            else replace(space.effort, halo=halo, variance_halo=0)
+        )
 
     @abstractmethod
     def summaries(self, cells: Sequence[int]) -> list[Summary]: ...
 
     def predict(self, points: Floats) -> Answer:
-        shape = self.space.model.shape
-        return self._blended(points, Window.predict, (*shape, *shape))
+        if self._for_variances is not self:
+            return self.slopes(points)[0], self._for_variances.predict(points)[1]
+        return self._blended(points, Window.predict, self.space.model.prior_covariance(points))
+
+    def predict_with_slopes(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        mean, gradient = self.slopes(points)
+        return mean, self._for_variances.predict(points)[1], gradient
+
+    @property
+    def _for_variances(self) -> Blended:
+        return self._narrower or self
+
+    @cached_property
+    def _narrower(self) -> Blended | None:
+        return self.with_halo(self.effort.variance_halo) if self.effort.variance_halo else None
 
     def slopes(self, points: Floats) -> Answer:
-        return self._blended(points, Window.slopes, (*self.space.model.shape, 3))
+        return self._blended(
+            points, Window.slopes, np.zeros((len(points), *self.space.model.shape, 3))
+        )
 
-    def with_halo(self: Own, halo: int) -> Own:
+    def with_halo(self: Own, halo: int, variance_halo: int = 0) -> Own:
         """It shares the summaries."""
-        if halo == self.effort.halo:
+        effort = replace(self.effort, halo=halo, variance_halo=variance_halo)
+        if effort == self.effort:
             return self
         other = copy.copy(self)
-        other.effort, other._windows = replace(self.effort, halo=halo), {}
-        vars(other).pop("whole", None)
+        other.effort, other._windows = (
+            effort,
+            dict(self._windows) if halo == self.effort.halo else {},
+        )
+        for kept in ("whole", "_narrower"):
+            vars(other).pop(kept, None)
         return other
 
     def at_a_glance(self: Own) -> Own:
         """A map that needed a wide halo would show seams without a good part of it."""
         return self if self.whole else self.with_halo(int(_GLANCE * self.effort.halo))
+
+    def work_for(self, points: int) -> float:
+        """About the operations that the variances at so many points take."""
+        halo = self.effort.variance_halo or self.effort.halo
+        numbers = halo + CELL_NUMBERS if self.whole is None else self.whole.size
+        return float(points * np.prod(self.space.model.shape) * numbers**2)
 
     def neighbours(self, cell: int, halo: int) -> list[int]:
         """The cell itself, and then the others that its halo is drawn from."""
@@ -96,7 +127,7 @@ class Blended(ABC):
     def asked(self, cells: Sequence[int], ask: Callable[[Window, int], Result]) -> list[Result]:
         """`ask` of each cell's window and the cell's place among `cells`, on all cores."""
         windows = self.windows(cells)
-        if self.whole is not None:
+        if self.whole is not None and cells:
             self.whole.solve()
         found = pure_map(lambda k: (ask(windows[k], k), windows[k].alpha), range(len(cells)))
         for window, (_, alpha) in zip(windows, found, strict=True):
@@ -104,27 +135,26 @@ class Blended(ABC):
         return [result for result, _ in found]
 
     def _blended(
-        self, points: Floats, ask: Callable[[Window, Floats], Answer], shape: tuple[int, ...]
+        self, points: Floats, ask: Callable[[Window, Floats], Answer], prior: Floats
     ) -> Answer:
         mean = np.zeros((len(points), *self.space.model.shape))
-        second, shares = np.zeros((len(points), *shape)), list(self._shares(points))
+        second, shares = prior.copy(), list(self._shares(points))
         cells = [cell for cell, _, _ in shares]
         answers = self.asked(cells, lambda window, k: ask(window, points[shares[k][1]]))
         for (_, rows, weights), (own_mean, own_second) in zip(shares, answers, strict=True):
             mean[rows] += (weights * own_mean.T).T
-            second[rows] += (weights * own_second.T).T
+            second[rows] += (weights * (own_second - prior[rows]).T).T
         return mean, second
 
     def _shares(self, points: Floats) -> Iterator[tuple[int, Ints, Floats]]:
         """A cell, some of the points that it answers for, and its weights at them."""
         by_cell: dict[int, list[tuple[Ints, Floats]]] = defaultdict(list)
-        if self.whole is not None:
-            by_cell[0].append((np.arange(len(points)), np.ones(len(points))))
-        else:
-            for rows, cells, weights in self.weights(points):
-                for cell, column in zip(cells.tolist(), weights.T, strict=True):
-                    if (is_own := column > 0).any():
-                        by_cell[cell].append((rows[is_own], column[is_own]))
+        for rows, cells, weights in self.weights(points):
+            if self.whole is not None:
+                cells, weights = np.zeros(1, np.int64), weights.sum(axis=1, keepdims=True)
+            for cell, column in zip(cells.tolist(), weights.T, strict=True):
+                if (is_own := column > 0).any():
+                    by_cell[cell].append((rows[is_own], column[is_own]))
         for cell, parts in by_cell.items():
             rows, weights = map(np.concatenate, zip(*parts, strict=True))
             for start in range(0, len(rows), _PIECE):
@@ -132,15 +162,22 @@ class Blended(ABC):
 
     def weights(self, points: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
         """For some of the points at a time: their rows, the cells near them, and the (rows, cells)
-        weights, which are smooth and sum to one."""
+        weights, which are smooth. What they lack of one is the prior's."""
         places = self.space.placed(points)
+        far = _FAR * self.space.model.hyperparameters.length_scale / self.space.spacing
         for rows in groups(np.floor(places / _GROUP).astype(np.int64)):
             around = np.array([places[rows].min(axis=0), places[rows].max(axis=0)])
             gaps = gaps_between(around, self.cell_boxes)
             furthest = gaps.min() + np.linalg.norm(around[1] - around[0])
-            cells = np.flatnonzero(gaps <= furthest * (1 + _WIDENING) + _MARGIN)
+            cells = np.flatnonzero(gaps <= furthest + _MARGINS[1])
             gaps = gaps_between(as_boxes(places[rows])[:, None], self.cell_boxes[cells])
             nearest = gaps.min(axis=1, keepdims=True)
-            closeness = (1 - (gaps - nearest) / (_MARGIN + _WIDENING * nearest)).clip(0.0)
-            weights = closeness * closeness * (3 - 2 * closeness)
-            yield rows, cells, weights / weights.sum(axis=1, keepdims=True)
+            margins = np.minimum(_MARGINS[0] + _WIDENING * nearest, _MARGINS[1])
+            weights = _smooth_step(1 - (gaps - nearest) / margins)
+            weights *= _smooth_step(2 - nearest / far) / weights.sum(axis=1, keepdims=True)
+            yield rows, cells, weights
+
+
+def _smooth_step(shares: Floats) -> Floats:
+    shares = shares.clip(0.0, 1.0)
+    return shares * shares * (3 - 2 * shares)

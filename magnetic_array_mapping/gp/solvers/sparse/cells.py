@@ -18,7 +18,7 @@ from .summary import Summary, summarise
 
 EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 
-_CELL_NUMBERS = 150  # more make each reading dearer, and fewer make more windows
+CELL_NUMBERS = 150  # more make each reading dearer, and fewer make more windows
 _WIDE = 3.0  # spacings across an array
 _LONGEST = 32  # spacings across a cell
 _SPACINGS = 2.0 ** np.arange(1.5, -4.1, -0.25)  # length scales
@@ -52,7 +52,7 @@ class Space:
         a_metre = precision / max(float(np.median(steps)), length / 100)
         height = float(np.sort(sample.centres[:, 2])[len(sample) // 2])
         spacing = _spacing(model, round(height, 2), round(math.log2(max(a_metre, 1e-100))))
-        most = _CELL_NUMBERS / sample.channels / math.sqrt(1 + width / spacing)
+        most = CELL_NUMBERS / sample.channels / math.sqrt(1 + width / spacing)
         return cls(
             model,
             effort,

@@ -14,16 +14,19 @@ class Effort:
     """The variance that a frame's pivots may leave out, over the noise of one reading."""
     halo: int
     """The numbers that a window takes from other cells."""
+    variance_halo: int = 0
+    """The same for variances, if they make do with fewer; else 0. Each costs the square of it."""
     is_sketch: bool = False
     """Errors that last count as independent ones of their stand-in's size."""
 
     @classmethod
     def from_header(cls, header: dict[str, Any]) -> Effort:
-        effort = cls(
-            float(header["left_out"]), float(header["between_sensors"]), int(header["halo"])
-        )
-        shares = effort.left_out, effort.between_sensors
-        if not (all(1e-9 < share < 1 for share in shares) and 0 < effort.halo < 10_000):
+        shares = float(header["left_out"]), float(header["between_sensors"])
+        effort = cls(*shares, int(header["halo"]), int(header["variance_halo"]))
+        if not (
+            all(0 < share < 1 for share in shares)
+            and 0 <= effort.variance_halo < effort.halo < 10_000
+        ):
             raise ValueError("the solver's effort is not valid")
         return effort
 

@@ -25,6 +25,7 @@ from .posterior import SparsePosterior
 MOST_MEAN_GAP, MOST_STD_GAP = 0.02, 0.1
 
 _MARGIN = 0.7  # of those gaps, that a sample may show: it misses the worst place
+_SPARE = 0.03  # the gap in the standard deviation, below which variances get a narrower halo
 _PATCHES, _PATCH_NUMBERS = 2, 900
 _CELLS, _POINTS = 4, 60  # whose halo is checked, and at how many points each
 _BESIDE, _MOST_BESIDE = 0.5, 0.3  # from the readings: length scales, and metres
@@ -63,11 +64,19 @@ def made_faithful(posterior: SparsePosterior) -> tuple[SparsePosterior, Fidelity
             posterior.evidence(), posterior.space.model, effort=posterior.effort.finer()
         )
     most = np.clip((_MOST_WORK / len(posterior.cells)) ** (1 / 3), *_HALOS)
-    while (of_halo := _of_halo(posterior)).excess > _MARGIN:
-        if (halo := round(_GROWTH * posterior.effort.halo)) > most:
-            break
-        posterior = posterior.with_halo(halo)
-    return posterior, Fidelity.worst([of_pivots, of_halo])
+    halo, sample = posterior.effort.halo, _HaloSample(posterior)
+    while posterior.with_halo(halo).whole is None:
+        wide = round(_WIDER * halo)
+        of_halo = sample.gaps(halo, wide)
+        if of_halo.excess <= _MARGIN or _GROWTH * halo > most:
+            narrower = (round(halo / _GROWTH**steps) for steps in (3, 2, 1))
+            spared = next((own for own in narrower if sample.gaps(own, wide).std < _SPARE), 0)
+            of_variances = Fidelity(0.0, sample.gaps(spared or halo, wide).std)
+            return posterior.with_halo(halo, spared), Fidelity.worst(
+                [of_pivots, of_halo, of_variances]
+            )
+        halo = round(_GROWTH * halo)
+    return posterior.with_halo(halo), of_pivots
 
 
 def _of_pivots(posterior: SparsePosterior) -> Fidelity:
@@ -89,23 +98,31 @@ def _of_pivots(posterior: SparsePosterior) -> Fidelity:
     return Fidelity.worst(pure_map(check, spread_seeds(evidence.centres, _PATCHES, -1.0)))
 
 
-def _of_halo(posterior: SparsePosterior) -> Fidelity:
-    if posterior.whole is not None:
-        return Fidelity()
-    model, halo = posterior.space.model, posterior.effort.halo
-    cells = spread_seeds(posterior.cell_boxes.mean(axis=1), _CELLS, 0.0)
-    windows = [
-        [posterior.window_of(cell, own) for own in (halo, int(_WIDER * halo))] for cell in cells
-    ]
+class _HaloSample:
+    """A few cells, and what their windows answer with each halo that has been tried."""
 
-    def check(k: int) -> Fidelity:
-        own = posterior.cells[cells[k]].evidence
-        points = np.vstack([own.centres[:1], _near(own, model)])
-        gaps = gaps_between(as_boxes(posterior.space.placed(points))[:, None], posterior.cell_boxes)
-        points = points[gaps[:, cells[k]] <= gaps.min(axis=1)]  # the rest are another window's
-        return _gaps(model, points, *(window.predict(points) for window in windows[k]))
+    def __init__(self, posterior: SparsePosterior) -> None:
+        self._posterior, boxes = posterior, posterior.cell_boxes
+        self._cells, self._points = spread_seeds(boxes.mean(axis=1), _CELLS, 0.0), []
+        for cell in self._cells:
+            own = posterior.cells[cell].evidence
+            points = np.vstack([own.centres[:1], _near(own, posterior.space.model)])
+            gaps = gaps_between(as_boxes(posterior.space.placed(points))[:, None], boxes)
+            is_own = gaps[:, cell] <= gaps.min(axis=1)  # the rest are another window's
+            self._points.append(points[is_own] if is_own.any() else points[:1])
+        self._answers: dict[int, Answer] = {}
 
-    return Fidelity.worst(pure_map(check, range(len(cells))))
+    def gaps(self, halo: int, wide: int) -> Fidelity:
+        points, model = np.vstack(self._points), self._posterior.space.model
+        return _gaps(model, points, self._with(halo), self._with(wide))
+
+    def _with(self, halo: int) -> Answer:
+        if halo not in self._answers:
+            windows = [self._posterior.window_of(cell, halo) for cell in self._cells]
+            found = pure_map(lambda k: windows[k].predict(self._points[k]), range(len(windows)))
+            mean, covariance = map(np.concatenate, zip(*found, strict=True))
+            self._answers[halo] = mean, covariance
+        return self._answers[halo]
 
 
 def _near(evidence: Evidence, model: FieldModel) -> Floats:

@@ -24,6 +24,7 @@ _CONTEXT = 3.2  # length scales, within which frames matter to each other
 _HALO_AT_READINGS = 270  # where the cell's own readings say nearly all
 _FEW_NUMBERS = 3000  # in a survey, for which more pivots cost next to nothing
 _FEW_POINTS = 600  # in all; they are not worth any shortcut
+_LIVE_HALO = 400
 _MANY = 4  # points for each of a cell's pivots, from which on interpolating is quicker
 _INTERPOLATED = 0.003  # of the noise's variance, that may be left out between such points
 
@@ -89,7 +90,7 @@ class SparsePosterior(Blended):
             points = evidence.points[rows].reshape(-1, 3)
             changed.append([points.min(axis=0) - reach, points.max(axis=0) + reach])
         end = _PathEnd(end.frame_count + len(evidence), travel[-1], evidence.centres[-1])
-        halo = min(self.effort.halo, FULL.halo)  # a wider one could not keep up with a robot
+        halo = min(self.effort.halo, _LIVE_HALO)  # a wider one could not keep up with a robot
         return SparsePosterior(
             cells, halo, windows, end, self.updates.followed_by(np.array(changed))
         )

@@ -68,6 +68,11 @@ class Window:
     def over_all(cls, model: FieldModel, summaries: Sequence[Summary]) -> Window:
         return cls(model, [Part.of(s, np.ones(len(_offered(s, 1.0)[0]), bool)) for s in summaries])
 
+    @property
+    def size(self) -> int:
+        """The numbers in its pseudo-readings."""
+        return sum(len(part.rows) for part in self._parts)
+
     def solve(self) -> Floats:
         if self.alpha is None:
             self.alpha = _solved(self)[0]
