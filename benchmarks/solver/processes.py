@@ -28,7 +28,11 @@ class Run:
 
 
 def run_module(
-    module: str, *arguments: object, timeout: float | None = None, most_bytes: int | None = None
+    module: str,
+    *arguments: object,
+    timeout: float | None = None,
+    most_bytes: int | None = None,
+    root: Path = ROOT,
 ) -> Run:
     """Raises CalledProcessError or TimeoutExpired. `most_bytes` is a hard limit on the memory."""
     command = [sys.executable, "-m", module, *map(str, arguments)]
@@ -36,7 +40,7 @@ def run_module(
     env = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     start, peaks = time.perf_counter(), [0]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, cwd=ROOT, env=env, **pipes) as process:
+    with subprocess.Popen(command, text=True, cwd=root, env=env, **pipes) as process:
         if most_bytes:
             resource.prlimit(process.pid, resource.RLIMIT_DATA, (most_bytes, most_bytes))
         threading.Thread(target=_watch, args=(process, peaks), daemon=True).start()

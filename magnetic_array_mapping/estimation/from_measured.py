@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 from ..poses.travel import smooth_travel
 from ..survey.keyframes import Keyframes
 from .calibration.lag_search import long_lag
+from .calibration.responses import OF_SENSORS
 from .calibration.sampling import sampled
 from .compression import point_count
 from .correlated_errors import Correlation, learn_correlation, steady_travel
@@ -24,6 +25,9 @@ from .unknowns import Term
 
 _FIRST_LOOK, _CLOSE_LOOK = 1200, 5000  # virtual sensors; a clean survey pays only for the first
 _POOR_FIT = 0.1  # the noise over the signal, past which a long lag is looked for
+# Metres of pose error, from which passes differ by more than most terms could explain. What is
+# fitted then is their own errors. Only what shows within a frame, or at every turn, is looked for.
+_ROUGH, _SEEN_ANYWAY = 0.4, {"bias", "sensor_offsets", *OF_SENSORS}
 _ALIKE = {"lag", "mount_position"}
 _STEPS_AN_ERROR = 2.0  # samples; the path between them follows only errors that last longer
 
@@ -41,6 +45,8 @@ class Measured:
         prior = guessed_prior(self.keyframes, self.channels)
         travel = smooth_travel(self.keyframes.positions, self.keyframes.recordings())
         rows = sample_rows(self.keyframes, travel, prior)
+        if np.median(self.covariances[:, [0, 1], [0, 1]]) > _ROUGH**2:
+            terms = [term for term in terms if term.name in _SEEN_ANYWAY]
         # Errors that last along the path would hold those of the terms at first, and hide them.
         plain = prior.with_lasting_noise(0.0)
         problem = self._problem(self._sample(rows, prior, _FIRST_LOOK), rows, travel, plain, terms)

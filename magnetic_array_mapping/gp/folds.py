@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..poses.travel import travel_along
 from .evidence import Evidence
 from .held_out import stretches_of
+from .lasting import meetings
 from .patches import nearest_frames, spread_seeds
 from .solvers.choice import Solver
 
@@ -39,7 +41,9 @@ def folds_of(centres: Floats, readings_a_frame: int, length_scale: float) -> lis
     frames = np.arange(len(centres))
     if len(frames) > count:
         each = count // _PLACES
-        seeds = spread_seeds(centres, _PLACES, 0.0)
+        sample, is_met = meetings(centres, travel_along(centres))
+        places = sample[is_met] if is_met.sum() >= _PLACES else sample
+        seeds = places[spread_seeds(centres[places], _PLACES, 0.0)].tolist()
         frames = np.unique(
             np.concatenate([nearest_frames(centres, s, 0.0, each, each) for s in seeds])
         )

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from ..common.numerics import LOWEST_EXPONENT
 from .evidence import Evidence
 
@@ -64,12 +64,14 @@ def correlation(first: Floats, second: Floats, length: float = LENGTH) -> Floats
 def longest_shown(centres: Floats, travel: Floats) -> float:
     """The longest that errors can be seen to last. Along one pass they look like the field, so it
     takes many times their length of path that another pass has taken too."""
-    marks = np.linspace(travel[0], travel[-1], _SAMPLE, endpoint=False)
-    sample = np.unique(np.searchsorted(travel, marks))
+    repeated = float(meetings(centres, travel)[1].mean()) * float(travel[-1] - travel[0])
+    return LENGTH + repeated / _LENGTHS_SEEN
+
+
+def meetings(centres: Floats, travel: Floats) -> tuple[Ints, Bools]:
+    """Some frames from evenly along the path, and whether another pass comes near each."""
+    sample = np.unique(np.searchsorted(travel, np.linspace(travel[0], travel[-1], _SAMPLE)[:-1]))
     others = np.flatnonzero(np.diff(travel // (LENGTH / 2), prepend=-1))
-    if len(others) < 2:
-        return LENGTH
     near = cKDTree(centres[others]).query(centres[sample], 8, distance_upper_bound=LENGTH)[1]
     apart = np.abs(np.r_[travel[others], np.nan][near] - travel[sample, None])
-    repeated = float(np.mean((apart > _OTHER_PASS).any(axis=1))) * float(travel[-1] - travel[0])
-    return LENGTH + repeated / _LENGTHS_SEEN
+    return sample, np.asarray((apart > _OTHER_PASS).any(axis=1))

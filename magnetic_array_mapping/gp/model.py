@@ -55,6 +55,10 @@ class FieldModel(Protocol):
     def hyperparameters(self) -> Hyperparameters: ...
 
     @property
+    def resolution(self) -> float:
+        """The length scale, or less if the field has much finer detail under its long waves."""
+
+    @property
     def lasting(self) -> LastingErrors | None: ...
 
     @property

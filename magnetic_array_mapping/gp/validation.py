@@ -27,7 +27,8 @@ _LONGEST_STRETCH = 8.0  # length scales
 _COVERAGE = 0.95
 _ENOUGH_COVERAGE = 0.925  # a right model lands above this, despite the sample's luck
 _LEAST_READINGS = 100  # with fewer, the 5% outside the band are too few to count
-_MAPPED = 0.25  # of the prior variance; above it, a reading tests the prior and not the map
+_MAPPED = 0.25  # of the detail's variance; above it, a reading tests the prior and not the map
+_BEST_KNOWN = 300  # readings
 _FREEDOM = 5.0  # of the Student-t whose likelihood sets the widening's proportions
 
 
@@ -59,7 +60,8 @@ class Validation:
 
 
 def validate(evidence: Evidence, model: FieldModel) -> Validation:
-    length = model.hyperparameters.length_scale
+    length = model.resolution
+    detail = (length / model.hyperparameters.length_scale) ** 2
     per_frame = min(_SENSORS_A_FRAME, evidence.points.shape[1])
     most, travel = _PATCH_VALUES // per_frame, travel_along(evidence.centres)
 
@@ -75,7 +77,7 @@ def validate(evidence: Evidence, model: FieldModel) -> Validation:
     for count in (_FIRST_PATCHES, _PATCHES // evidence.channels):
         seeds = spread_seeds(evidence.centres, count, _PATCH_RADIUS * length / 4)
         parts += pure_map(misses_around, seeds[len(parts) :])
-        both = [_on_mapped_floor(Misses.join(kind)) for kind in zip(*parts, strict=True)]
+        both = [_on_mapped_floor(Misses.join(kind), detail) for kind in zip(*parts, strict=True)]
         coverages = [_coverage(misses, Widening()) for misses in both]
         if all(coverage is not None and coverage >= enough for coverage in coverages):
             break
@@ -85,8 +87,11 @@ def validate(evidence: Evidence, model: FieldModel) -> Validation:
     return Validation(widening, of_channels, coverages[0], _coverage(as_scored, widening))
 
 
-def _on_mapped_floor(misses: Misses) -> Misses:
-    return misses[misses.variance < _MAPPED * misses.prior]
+def _on_mapped_floor(misses: Misses, detail: float) -> Misses:
+    """Where the `detail`'s share of the prior is mapped; in a noisy survey, the better known."""
+    shares = np.sort(misses.variance / misses.prior)
+    least = min(shares[min(len(shares) - 1, _BEST_KNOWN)], _MAPPED) if len(shares) else 0.0
+    return misses[misses.variance < max(_MAPPED * detail, least) * misses.prior]
 
 
 def _widened(misses: Misses, widening: Widening) -> Floats:

@@ -166,7 +166,7 @@ class _Slices:
             layer[self._stale] = prior
 
     def predict(self, is_near: Callable[[Floats], Bools], interpolate: bool = False) -> list[Grid]:
-        stride = int(_LATTICE * self._map.hyperparameters.length_scale / self.layout.resolution)
+        stride = int(_LATTICE * self._map.solution.model.resolution / self.layout.resolution)
         cells = np.flatnonzero(self._stale)
         posterior = self._map.solution.posterior
         interpolate |= isinstance(posterior, Blended) and posterior.work_for(len(cells)) > _DEAR

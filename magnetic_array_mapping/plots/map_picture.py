@@ -54,7 +54,7 @@ def _sample(
     """As few cells as the picture needs, since their variance takes most of its time."""
     length_scale = field_map.hyperparameters.length_scale
     size = np.sqrt(np.prod(plan.high - plan.low) / _ENOUGH_CELLS)
-    size = np.clip(size, *np.multiply(_CELL_SIZES, length_scale))
+    size = np.clip(size, *np.multiply(_CELL_SIZES, field_map.solution.model.resolution))
     size = max(float(size), 1.5 * float(plan.metres_per_pixel.min()), settings.resolution)
     settings = replace(settings, resolution=size, max_cells=min(settings.max_cells, _MAX_CELLS))
 

@@ -30,6 +30,10 @@ class MagnitudeModel:
     most_exact_readings: ClassVar[int] = 1500
     lasting: ClassVar[None] = None
 
+    @property
+    def resolution(self) -> float:
+        return self.hyperparameters.length_scale
+
     @classmethod
     def readings(cls, keyframes: Keyframes) -> Floats:
         return keyframes.magnitudes

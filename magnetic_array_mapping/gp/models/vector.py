@@ -25,6 +25,7 @@ from .potentials import Bumps, Layer
 from .trend import Trend
 from .vector_kernel import VectorKernel
 
+_DETAILS = 1.5  # lengths of the detail; a layer alone has waves so much shorter than its own
 _SHORTEST_STEP = 0.01  # metres between frames, also if most were taken standing still
 
 
@@ -46,6 +47,10 @@ class VectorModel:
     def hyperparameters(self) -> Hyperparameters:
         scales = self.kernel.length_scale, self.kernel.signal_std, self.noise_std
         return Hyperparameters(*map(rounded, scales))
+
+    @property
+    def resolution(self) -> float:
+        return min(self.hyperparameters.length_scale, _DETAILS * self.kernel.detail_length)
 
     @property
     def prior_mean(self) -> Floats:

@@ -44,6 +44,16 @@ class VectorKernel:
         slopes = sum(term.variance / term.length_scale**2 for term in self._across_level)
         return self.signal_std / float(np.sqrt(slopes / len(_SHARES)))
 
+    @cached_property
+    def detail_length(self) -> float:
+        """The gradient over the curvature. Long waves have little of either, so it is the length
+        scale of the fine detail, and that of the field if it has only one."""
+        slopes, curvatures = (
+            sum(term.variance / term.length_scale**power for term in self._across_level)
+            for power in (2, 4)
+        )
+        return float(np.sqrt(slopes / curvatures))
+
     @property
     def _across_level(self) -> list[Term | Trend]:
         heights = self.levels.half_thickness * _SHARES

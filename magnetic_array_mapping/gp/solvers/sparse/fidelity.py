@@ -93,7 +93,7 @@ def _of_pivots(posterior: SparsePosterior) -> Fidelity:
             _near(patch, model),
         )
         exact = ExactPosterior(patch, model).predict(points)
-        return _gaps(model, points, sparse.predict(points), exact)
+        return gaps_to_exact(model, points, sparse.predict(points), exact)
 
     return Fidelity.worst(pure_map(check, spread_seeds(evidence.centres, _PATCHES, -1.0)))
 
@@ -114,7 +114,7 @@ class _HaloSample:
 
     def gaps(self, halo: int, wide: int) -> Fidelity:
         points, model = np.vstack(self._points), self._posterior.space.model
-        return _gaps(model, points, self._with(halo), self._with(wide))
+        return gaps_to_exact(model, points, self._with(halo), self._with(wide))
 
     def _with(self, halo: int) -> Answer:
         if halo not in self._answers:
@@ -133,7 +133,7 @@ def _near(evidence: Evidence, model: FieldModel) -> Floats:
     return np.asarray(points + rng.uniform(-reach, reach, points.shape) * [1, 1, 0])
 
 
-def _gaps(model: FieldModel, points: Floats, found: Answer, exact: Answer) -> Fidelity:
+def gaps_to_exact(model: FieldModel, points: Floats, found: Answer, exact: Answer) -> Fidelity:
     c, signal = int(np.prod(model.shape)), model.hyperparameters.signal_std
     own, true, prior = (
         np.sqrt(np.einsum("nii->ni", covariance.reshape(-1, c, c)) + (1e-5 * signal) ** 2)
