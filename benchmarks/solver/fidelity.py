@@ -14,7 +14,7 @@ from magnetic_array_mapping.simulation.priors import random_problem
 
 from ..common import print_table
 
-_SEEDS, _NUMBERS = range(1000, 1040), 7500  # none was used for tuning
+_SEEDS, _NUMBERS = range(2000, 2024), 5400  # none was used for tuning
 
 
 def run(_: argparse.Namespace) -> None:

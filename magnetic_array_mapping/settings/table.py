@@ -33,7 +33,7 @@ class Settings:
 
     model: str = setting(
         "str", "auto", "vector maps all three components by Maxwell's equations, and magnitude is "
-        "the paper's model. auto takes the one that predicts held-out stretches better. It takes "
+        "the paper's model. auto takes the one that predicts held-out passes better. It takes "
         "magnitude if the input has only magnitudes, a kernel setting is given, method is not "
         "array_nigp, or refine_poses is false.", choices=("auto", "vector", "magnitude"),
         kw_only=True)

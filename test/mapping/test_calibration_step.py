@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from magnetic_array_mapping.estimation.calibration.terms import terms_of
 from magnetic_array_mapping.estimation.calibration.wording import describe
 from magnetic_array_mapping.estimation.plan import Plan
 from magnetic_array_mapping.mapping.calibration_step import calibrate_and_choose
@@ -198,3 +199,18 @@ def test_a_clock_that_runs_at_another_rate_is_reported_and_taken_out():
     field_map = map_of(frames)
     assert field_map.steady_errors.clock_rates[0] == pytest.approx(0.004, rel=0.25)
     assert "clock rate: " in said(field_map) and error_of(field_map) < 1.5 * error_of(clean_map())
+
+
+def test_on_rough_poses_only_what_shows_at_every_turn_is_looked_for():
+    mapper = mapper_of(survey(**FAULTS), **{"pose.position_std": [0.5, 0.5, 0.0]})
+    settings = mapper.settings.updated({"iteration.max_rounds": 4})
+    calibrated = calibrate_and_choose(mapper.snapshot().keyframes, Plan("refined"), settings)[0]
+    assert "bias" in calibrated.calibration.stds and "lag" not in calibrated.calibration.stds
+
+
+def test_one_sensor_that_never_turns_is_given_no_mount_rotation():
+    keyframes = mapper_of(survey()).snapshot().keyframes
+    one = replace(keyframes, present=keyframes.present & (np.arange(len(keyframes.present.T)) == 0))
+    fixed = replace(one, quaternions=np.tile([0.0, 0.0, 0.0, 1.0], (len(one), 1)))
+    turning, still = ([term.name for term in terms_of(k, 3, True, True)] for k in (one, fixed))
+    assert "mount_rotation" in turning and "mount_rotation" not in still

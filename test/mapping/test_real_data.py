@@ -22,3 +22,10 @@ def test_the_drift_of_a_phones_own_tracking_is_found_and_named(real_data):
     report = build_map(real_data / "drift" / "library.csv", {"model": "magnitude"}).report
     assert report["loops"]["found_from_data"] and report["loops"]["rms_correction"] > 0.2
     assert any("The poses drift" in warning for warning in report["warnings"])
+
+
+def test_a_corridor_with_fine_detail_under_long_waves_has_an_honest_band(real_data):
+    field_map = build_map(real_data / "corridor" / "train.csv")
+    score = evaluate_map(field_map, real_data / "corridor" / "test.csv")
+    assert score.rmse < 0.85 and score.log_loss < 1.3
+    assert field_map.report["held_out_coverage"] == pytest.approx(score.coverage, abs=0.05)

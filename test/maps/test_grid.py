@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from magnetic_array_mapping.mapping.mapper import Mapper
+from magnetic_array_mapping.maps import grid as grid_module
 from magnetic_array_mapping.maps.arrows import arrows_of
 from magnetic_array_mapping.maps.field_map import FieldMap
 from magnetic_array_mapping.maps.floors import slice_heights
@@ -153,3 +154,18 @@ def test_a_passing_map_is_interpolated_from_fewer_cells(monkeypatch):
     np.testing.assert_allclose(rough.components.mean, exact.components.mean, atol=0.01 * spread)
     assert np.quantile(np.abs(np.log(rough.variance / exact.variance)), 0.99) < 0.1
     assert np.mean(rough.known != exact.known) < 0.01
+
+
+def test_a_grid_that_would_take_long_is_interpolated_closely(monkeypatch):
+    mapper, fine = Mapper(SETTINGS.updated({"solver": "sparse"})), GridSettings(resolution=0.04)
+    mapper.add(survey([(0, 0), (2, 0), (2, 1)], 40))
+    field_map = mapper.finish()
+    asked, layers = [], FieldMap.layers
+    monkeypatch.setattr(FieldMap, "layers", lambda m, p: asked.append(len(p)) or layers(m, p))
+    whole = GridSampler(fine).sample(field_map)
+    every, asked[:] = sum(asked), []
+    monkeypatch.setattr(grid_module, "_DEAR", 1.0)
+    quick = GridSampler(fine).sample(field_map)
+    assert sum(asked) < every / 4
+    np.testing.assert_allclose(quick.mean[whole.known], whole.mean[whole.known], atol=0.02)
+    assert np.std(np.log(quick.variance / whole.variance)[whole.known]) < 0.1

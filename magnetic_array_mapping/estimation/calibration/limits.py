@@ -29,7 +29,7 @@ def limits_of(
 
 def _of_lag(stds: dict[str, Floats], is_lag_mount: bool) -> str:
     if "lag" not in stds:
-        return "A lag cannot be found, because the input has no times."
+        return "A lag cannot be found, because the input has no times or its poses are too rough."
     if np.isnan(stds["lag"]).all():
         return "A lag cannot be found from this path. Pass some places in both directions."
     if is_lag_mount:

@@ -1,4 +1,4 @@
-"""map.answers: a vector map's solved boxes, beside the map file that they were solved from.
+"""map.answers: the sparse solver's summaries, beside the map file that they were made from.
 
 It only saves time. Whatever is missing, stale or damaged in it is solved from the map again.
 """

@@ -41,5 +41,15 @@ class Effort:
 
 SKETCH = Effort(0.1, 0.1, 180, is_sketch=True)
 FULL = Effort(0.002, 0.005, 600)
+ROOM = replace(FULL.finer(), halo=900)
 UNCHECKED = replace(FULL, halo=1500)
 """For a stored map whose release did not check what it needs."""
+
+_FEW_NUMBERS, _ROOM_NUMBERS = 3000, 30_000
+
+
+def effort_for(numbers: int, is_sketch: bool) -> Effort:
+    """To begin with, for a survey of so many numbers. In a small one, more costs little."""
+    if is_sketch:
+        return SKETCH.finer() if numbers <= _FEW_NUMBERS else SKETCH
+    return ROOM if numbers <= _ROOM_NUMBERS else FULL

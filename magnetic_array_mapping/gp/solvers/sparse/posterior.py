@@ -14,7 +14,7 @@ from ...model import FieldModel
 from ..updates import Updates
 from .blend import Answer, Blended
 from .cells import EVERYWHERE, Cell, Space, as_boxes, cells_of, gaps_between, summaries_of
-from .effort import FULL, SKETCH, Effort
+from .effort import Effort, effort_for
 from .frames import Compression
 from .pivots import Pivots, interpolated
 from .summary import Summary
@@ -22,7 +22,6 @@ from .window import Window
 
 _CONTEXT = 3.2  # length scales, within which frames matter to each other
 _HALO_AT_READINGS = 270  # where the cell's own readings say nearly all
-_FEW_NUMBERS = 3000  # in a survey, for which more pivots cost next to nothing
 _FEW_POINTS = 600  # in all; they are not worth any shortcut
 _LIVE_HALO = 400
 _MANY = 4  # points for each of a cell's pivots, from which on interpolating is quicker
@@ -58,9 +57,7 @@ class SparsePosterior(Blended):
         is_sketch: bool = False,
         effort: Effort | None = None,
     ) -> SparsePosterior:
-        if effort is None:
-            effort = SKETCH if is_sketch else FULL
-            effort = effort.finer() if evidence.targets.size <= _FEW_NUMBERS else effort
+        effort = effort or effort_for(evidence.targets.size, is_sketch)
         space = Space.around(evidence, model, effort)
         travel = travel_along(evidence.centres)
         cells = cells_of(space, EVERYWHERE, evidence, np.arange(len(evidence)), travel)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior
+from magnetic_array_mapping.gp.solvers.sparse.effort import FULL, ROOM
 
 
 def near(evidence, count=150):
@@ -32,7 +33,7 @@ def assert_faithful(sparse, exact, points):
 
 def in_windows(evidence, model):
     """As a large site is solved, though this one may be small enough for one window."""
-    posterior = SparsePosterior.fit(evidence, model)
+    posterior = SparsePosterior.fit(evidence, model, effort=replace(ROOM, halo=FULL.halo))
     posterior.whole = None
     return posterior
 

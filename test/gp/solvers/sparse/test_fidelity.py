@@ -5,7 +5,8 @@ import pytest
 
 from magnetic_array_mapping import load_map, save_map
 from magnetic_array_mapping.gp.solvers.exact import ExactPosterior
-from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior, fidelity, posterior
+from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior, fidelity
+from magnetic_array_mapping.gp.solvers.sparse import effort as efforts
 from magnetic_array_mapping.gp.solvers.sparse.effort import FULL
 from magnetic_array_mapping.simulation import paths
 from magnetic_array_mapping.simulation.priors import random_problem
@@ -36,7 +37,7 @@ def test_too_narrow_a_halo_or_too_few_pivots_are_noticed_and_mended(effort):
 
 
 def test_a_build_keeps_the_effort_that_it_needed_in_its_file(monkeypatch, tmp_path):
-    monkeypatch.setattr(posterior, "FULL", NARROW)
+    monkeypatch.setattr(efforts, "ROOM", NARROW)
     field_map = mapper_of(survey(LANES, ONE_SENSOR), model="vector").finish()
     assert field_map.report["fidelity"]["std"] <= 0.1 and not field_map.report["warnings"]
     save_map(field_map, tmp_path, picture=False)
@@ -45,7 +46,7 @@ def test_a_build_keeps_the_effort_that_it_needed_in_its_file(monkeypatch, tmp_pa
 
 
 def test_a_build_that_cannot_afford_to_be_faithful_warns(monkeypatch):
-    monkeypatch.setattr(posterior, "FULL", NARROW)
+    monkeypatch.setattr(efforts, "ROOM", NARROW)
     monkeypatch.setattr(fidelity, "_HALOS", (60, 60))
     report = mapper_of(survey(LANES, ONE_SENSOR), model="vector").finish().report
     assert report["fidelity"]["std"] > 0.1
