@@ -11,7 +11,7 @@ from magnetic_array_mapping.gp.models.levels import Levels
 from magnetic_array_mapping.gp.models.potentials import Bumps
 from magnetic_array_mapping.gp.models.vector import VectorModel
 from magnetic_array_mapping.gp.models.vector_kernel import VectorKernel
-from magnetic_array_mapping.gp.models.vector_learning import VectorPatch
+from magnetic_array_mapping.gp.models.vector_patch import VectorPatch
 from magnetic_array_mapping.gp.noise import linearise
 from magnetic_array_mapping.gp.solvers.sparse import SparsePosterior
 from magnetic_array_mapping.mapping.steps import observe
@@ -29,12 +29,12 @@ def curl_free_map(other: FieldMap) -> FieldMap:
         other.hyperparameters.length_scale,
     )
     patches = [
-        VectorPatch(observations, mean, frames, sensors, np.zeros((len(frames), 2)), levels)
+        VectorPatch(observations, mean, frames, sensors, np.zeros(len(frames)), levels)
         for frames, sensors in learning.pick_patches(observations, 4 * length, 150)
     ]
     spread = np.nanstd(observations.values)
-    values = np.array([1, 0, 1, 0, 1, 0, length, spread, spread / 10, 0, 0, 0])
-    is_free = np.isin(np.arange(12), [6, 7, 8])
+    values = np.array([1, 0, 1, 0, 1, 0, length, spread, spread / 10, 0, 0, 0, 0, 1, 0, 0, 1])
+    is_free = np.isin(np.arange(len(values)), [6, 7, 8])
     bounds = np.array([values / 30, values * 30])
     length, std, noise_std = learning.maximise(patches, values, is_free, bounds)[0][6:9]
     model = VectorModel(VectorKernel(levels, (), Bumps(length, std)), noise_std, tuple(mean))

@@ -24,6 +24,7 @@ _OPPOSED = -0.2  # the correlation of neighbours' swings, which is positive if t
 _SAMPLE = 500  # frames
 # The noise across the field over its strength. Heading and tilt from any real source are better.
 _MOST_DIRECTION_NOISE = 0.12
+_OVER_MAGNITUDES = 1.5  # the same noise, over the spread of the magnitudes
 # Mirrored in z, the field of a floor is exactly that of a ceiling, and no data tell them apart.
 _MOSTLY_ABOVE, _LOWEST_CEILING = 2 / 3, 1.0  # of the gradient's variance; metres over the sensors
 
@@ -83,7 +84,7 @@ def wrong_axes(
     if misfit < _CLEARLY_BETTER * as_given[0]:
         return cause
     # A wrong orientation leaves the magnitudes alone, so it is no cause of what they show too.
-    spread = float(keyframes.magnitudes[keyframes.present].std())
+    spread = _OVER_MAGNITUDES * float(keyframes.magnitudes[keyframes.present].std())
     if _noise_across(model) > max(
         _MOST_DIRECTION_NOISE * float(np.linalg.norm(model.mean)), spread
     ):

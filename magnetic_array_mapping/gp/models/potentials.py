@@ -67,7 +67,7 @@ def layers_parts(layers: Sequence[Layer], pairs: Pairs) -> Floats:
     parts = np.zeros((5, *pairs.squared.shape))
     flat, radial, up, base, inverse = parts  # the last two are scratch until the end
     heights = pairs.first_height + pairs.second_height
-    for layer in layers:
+    for layer in (layer for layer in layers if layer.std):
         depth, is_below = abs(layer.height), layer.height < 0
         h = 2 * depth + heights if is_below else 2 * depth - heights
         if pairs.blur is not None:

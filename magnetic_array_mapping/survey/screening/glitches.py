@@ -13,6 +13,7 @@ _LONGEST, _LONGEST_AT_END = 50, 4  # keyframes
 _FAR, _VERY_FAR = 10, 200  # jumps
 _AROUND = 41  # keyframes, whose median direction a reading is compared with
 _LEAST_FLIP = 0.25  # radians by which the field's direction must leap on the map
+_STATED = 3.0  # standard deviations of the orientation, on top of that
 _OWN_SWING = 3.0  # times as far as it does for the sensor, which steel would turn too
 _MOST_FLIPS = 0.03  # of the keyframes
 
@@ -73,6 +74,7 @@ def find_flips(keyframes: Keyframes) -> Bools:
         np.linalg.norm(own - median_filter(own, (_AROUND, 1), mode="mirror"), axis=1)
         for own in (in_body, in_map)
     )
-    is_flip[rows] = off_map > np.maximum(_LEAST_FLIP, _OWN_SWING * off_body)
+    stated = np.sqrt(np.einsum("nii->n", keyframes.covariances[rows, 3:, 3:]))
+    is_flip[rows] = off_map > np.maximum(_LEAST_FLIP + _STATED * stated, _OWN_SWING * off_body)
     # More are no glitches. The orientations are wrong throughout, which the model's choice names.
     return is_flip & (is_flip.mean() < _MOST_FLIPS)
