@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from ...io.store.map_state import unpack
@@ -52,6 +52,10 @@ class Background:
     @property
     def is_done(self) -> bool:
         return self._running is not None and self._running.done()
+
+    def is_at_rest(self, within: float) -> bool:
+        """Whether its thread has no work, or ends it within so many seconds."""
+        return bool(wait([self._thread.submit(lambda: None)], within).done)
 
     def ask(self) -> None:
         """For a full solve, though the map has not outgrown the last one."""

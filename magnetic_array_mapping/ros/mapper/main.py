@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ..shared.signals import StopSignals
@@ -27,6 +29,14 @@ def _run(node: Any, signals: StopSignals) -> bool:
     keep_to_one_core(True)  # the robot needs its other cores, and so does the executor
     threadpool_limits(1)
     reuse_freed_memory()
+
+    @contextmanager
+    def with_all_cores() -> Iterator[None]:
+        """For the end, when the user waits. No callback runs then, and no fork calls into ROS."""
+        keep_to_one_core(False)
+        with forks_allowed():
+            yield
+
     mapper_node = MapperNode(node, signals)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
@@ -46,10 +56,7 @@ def _run(node: Any, signals: StopSignals) -> bool:
         is_stopping.set()
         executor.wake()
         thread.join()
-        # Now the user waits. No callback runs any more, and a fork never calls into ROS.
-        keep_to_one_core(False)
-        with forks_allowed():
-            is_saved = mapper_node.worker.close()
+        is_saved = mapper_node.worker.close(with_all_cores)
         executor.shutdown(timeout_sec=0)
     return is_saved and has_ended_well.is_set()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
@@ -26,7 +27,7 @@ from .schedule import Schedule
 from .storage import Storage
 
 logger = logging.getLogger("magnetic_array_mapping.node")
-_TICK = 0.05  # seconds
+_TICK, _LONGEST_WAIT = 0.05, 1.0  # seconds
 _SOLVING, _SOLVING_IN_FULL = "Solving", "Solving in the background"
 
 
@@ -132,8 +133,8 @@ class Worker:
         self.storage.configure(settings.storage)
         self._show()
 
-    def close(self) -> bool:
-        """Save at once, then solve and save again. False if keyframes are lost."""
+    def close(self, hurrying: Callable[[], AbstractContextManager[None]] = nullcontext) -> bool:
+        """Save at once, then solve and save again, `hurrying`. False if keyframes are lost."""
         self._background.cancel()
         for item in self.backlog.take():
             if isinstance(item, Frames):
@@ -146,8 +147,10 @@ class Worker:
                 return False
         logger.info("All keyframes are in %s. Solving; Ctrl-C skips that.", self.progress.saved_to)
         try:
-            if self._settle(tolerated_signals=1) and self._store_settled():
-                logger.info("Saved the finished map to %s", self.progress.saved_to)
+            # A fork would inherit any lock that the background's thread holds.
+            with hurrying() if self._background.is_at_rest(_LONGEST_WAIT) else nullcontext():
+                if self._settle(tolerated_signals=1) and self._store_settled():
+                    logger.info("Saved the finished map to %s", self.progress.saved_to)
         except Interrupted:
             logger.info("Stopped before the full solve.")
         return True

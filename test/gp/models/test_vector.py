@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from magnetic_array_mapping.gp import lasting
+from magnetic_array_mapping.gp.models import vector_learning
 from magnetic_array_mapping.gp.models.levels import Levels
 from magnetic_array_mapping.gp.models.potentials import Bumps, Layer
 from magnetic_array_mapping.gp.models.trend import Trend
@@ -160,6 +161,19 @@ def test_a_strength_that_varies_across_a_building_is_learned_as_a_trend():
     strength = KernelField(np.random.default_rng(0), mean=0.0).magnitudes(path.positions / 20)
     trend = learned(walked(path, np.outer(strength, EARTH_FIELD) / 50)).kernel.trend
     assert np.linalg.norm(trend.strength) > 2 and trend.std < 0.5 and trend.length > 5
+
+
+def test_learning_looks_at_patches_that_grow_until_they_span_the_survey(monkeypatch):
+    spans = []
+
+    def patch_of(observations, prior_mean, frames, *rest):
+        spans.append(np.ptp(observations.centres[frames, 0]))
+        return VectorPatch(observations, prior_mean, frames, *rest)
+
+    monkeypatch.setattr(vector_learning, "VectorPatch", patch_of)
+    path = paths.through(np.array([[0, 0], [100, 0]]), 2000)
+    learned(walked(path, np.sin(path.positions[:, :1] / 3 + [0, 1, 2])))
+    assert min(spans) < 15 and max(spans) > 60
 
 
 def test_errors_are_found_to_last_long_only_where_passes_meet():

@@ -19,7 +19,6 @@ from .summary import Summary, summarise
 EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 
 CELL_NUMBERS = 150  # more make each reading dearer, and fewer make more windows
-_WIDE = 3.0  # spacings across an array
 _LONGEST = 32  # spacings across a cell
 _SPACINGS = 2.0 ** np.arange(1.5, -4.1, -0.25)  # length scales
 _LEFT_OUT = 0.04  # of their noise
@@ -35,8 +34,6 @@ class Space:
     """About that of the pivots, in metres."""
     most_cubes: int
     """Of that side, that the frames of one cell may lie in."""
-    is_wide: bool = False
-    """The array reaches far out of its cell."""
 
     @classmethod
     def around(cls, evidence: Evidence, model: FieldModel, effort: Effort) -> Space:
@@ -59,7 +56,6 @@ class Space:
             evidence.centres[0].copy(),
             spacing,
             max(int(most), 4),
-            width > _WIDE * spacing,
         )
 
     def placed(self, points: Floats) -> Floats:
@@ -89,7 +85,7 @@ class Cell:
     region: Floats
     """(2, 3) as the space places points. The cells' regions fill all space."""
     box: Floats
-    """The same, around the frames' centres, or around the sensors of a wide array."""
+    """The same, around the frames' centres."""
     _source: Evidence
     _rows: Ints
     """Of the source, which may lie on disk and is read only when needed."""
@@ -134,8 +130,7 @@ def cells_of(
     cubes, cells = cubes[order[is_first]], []
     for part, members in _split(region, cubes, np.arange(len(cubes)), space.most_cubes):
         rows = np.sort(np.concatenate([by_cube[member] for member in members]))
-        own = space.placed(evidence.points[rows].reshape(-1, 3)) if space.is_wide else places[rows]
-        box = np.array([own.min(axis=0), own.max(axis=0)])
+        box = np.array([places[rows].min(axis=0), places[rows].max(axis=0)])
         cells.append(Cell(space, part, box, evidence, rows, frames[rows], travel[rows]))
     return cells
 

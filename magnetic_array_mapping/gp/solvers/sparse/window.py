@@ -17,7 +17,8 @@ from .cells import Space, as_boxes, gaps_between
 from .passes import Shared, add_shared
 from .summary import LastingSummary, Summary
 
-_KEPT_FACTORS = 4  # only variances need a factor, and it can be made again
+_KEPT_FACTORS = 6  # only variances need a factor, and it can be made again
+_SMALL = 1500  # numbers, whose factor takes 18 MB; of larger ones only the last is kept
 _BY_SIZE = 0.35  # a pivot is taken from further away by this power of its spacing
 _MISFIT_SPACING = 1.0  # spacings: a misfit counts as much as a pivot of this size
 
@@ -82,7 +83,8 @@ class Window:
         return slopes_of(self._model, points, self.pivots, self.solve())
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        return conditioned(self._model, points, self.pivots, self.solve(), _solved(self)[1])
+        self.alpha, factor = _solved(self)
+        return conditioned(self._model, points, self.pivots, self.alpha, factor)
 
     def factorised(self) -> tuple[Floats, Floats]:
         """The weights and the Cholesky factor of the pseudo-readings, given the misfits."""
@@ -132,6 +134,9 @@ def _offered(summary: Summary, spacing: float) -> tuple[Floats, Floats, Ints]:
     )
 
 
-@lru_cache(maxsize=_KEPT_FACTORS)
 def _solved(window: Window) -> tuple[Floats, Floats]:
-    return window.factorised()
+    return (_last_small if window.size <= _SMALL else _last_large)(window)
+
+
+_last_small = lru_cache(maxsize=_KEPT_FACTORS)(Window.factorised)
+_last_large = lru_cache(maxsize=1)(Window.factorised)
