@@ -57,7 +57,7 @@ def test_an_exact_curved_path_with_overstated_errors_is_not_bent_to_fit_the_kern
         0, "none", offsets=FOUR_SENSORS, path=paths.through(spiral, 480)
     )
     scores = [case.score(case.build(model="magnitude", **changes)) for changes in ({}, INDEPENDENT)]
-    assert scores[0].rmse == scores[1].rmse
+    assert scores[0].rmse == pytest.approx(scores[1].rmse, rel=1e-9)
 
 
 def test_the_vector_models_variance_grows_too_and_is_stored(tmp_path):

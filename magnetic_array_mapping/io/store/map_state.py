@@ -25,7 +25,7 @@ from ...gp.solvers.choice import resolve
 from ...gp.solvers.exact import ExactPosterior
 from ...gp.solvers.sparse import SparsePosterior
 from ...gp.solvers.sparse.blend import Blended
-from ...gp.solvers.sparse.effort import UNCHECKED, Effort
+from ...gp.solvers.sparse.effort import Effort, effort_unchecked
 from ...gp.solvers.sparse.stored import Arrays, StoredPosterior
 from ...gp.validation import Widening
 from ...limits import MAX_COORDINATE
@@ -143,7 +143,11 @@ def _posterior(
     answers: Arrays | None,
 ) -> tuple[Posterior, str]:
     solver = stored["solver"]
-    effort = Effort.from_header(stored["effort"]) if "effort" in stored else UNCHECKED
+    effort = (
+        Effort.from_header(stored["effort"])
+        if "effort" in stored
+        else effort_unchecked(evidence.targets.size)
+    )
     if answers is not None and (opened := StoredPosterior.of(answers, evidence, model, effort)):
         return opened, solver
     if (

@@ -42,9 +42,8 @@ class Effort:
 SKETCH = Effort(0.1, 0.1, 180, is_sketch=True)
 FULL = Effort(0.002, 0.005, 600)
 ROOM = replace(FULL.finer(), halo=900)
-UNCHECKED = replace(FULL, halo=1500)
-"""For a stored map whose release did not check what it needs."""
 
+_UNCHECKED_HALO = 1500
 _FEW_NUMBERS, _ROOM_NUMBERS = 3000, 30_000
 
 
@@ -53,3 +52,9 @@ def effort_for(numbers: int, is_sketch: bool) -> Effort:
     if is_sketch:
         return SKETCH.finer() if numbers <= _FEW_NUMBERS else SKETCH
     return ROOM if numbers <= _ROOM_NUMBERS else FULL
+
+
+def effort_unchecked(numbers: int) -> Effort:
+    """For a stored map whose release did not check what it needs."""
+    effort = effort_for(numbers, is_sketch=False).finer()
+    return replace(effort.finer() if numbers <= _FEW_NUMBERS else effort, halo=_UNCHECKED_HALO)
