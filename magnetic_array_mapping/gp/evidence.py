@@ -56,7 +56,7 @@ class Evidence(FrameTable):
         sensors = np.argsort(-self.present.sum(axis=0), kind="stable")
         sensors = sensors[: max(most, int(self.present.any(axis=0).sum()))]
         sensors = np.sort(sensors)[np.linspace(0, len(sensors) - 1, most).round().astype(int)]
-        values = (c * sensors[:, None] + np.arange(c)).ravel()
+        values = channel_rows(sensors, c)
         by_value = (array[:, values] for array in (self.targets, self.weights, self.factors))
         return Evidence(self.centres, self.points[:, sensors], *by_value)
 
@@ -129,6 +129,11 @@ class Columns(FrameTable):
         """(N, m, width)"""
         selector = (self.indices[..., None] == np.arange(width)).astype(float)
         return self.values @ selector
+
+
+def channel_rows(points: Ints, channels: int) -> Ints:
+    """Where the numbers of these points are, if each point's channels lie next to each other."""
+    return (channels * points[:, None] + np.arange(channels)).ravel()
 
 
 def groups(keys: Ints) -> Sequence[Ints]:

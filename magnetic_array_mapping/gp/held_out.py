@@ -80,7 +80,7 @@ def stretches_of(centres: Floats, frames: Ints, length_scale: float, longest: fl
 
 
 def hold_out(
-    posterior: ExactPosterior, model: FieldModel, stretches: Ints, with_slopes: bool = True
+    posterior: ExactPosterior, model: FieldModel, stretches: Ints
 ) -> tuple[Misses, Misses]:
     """Of the magnitudes, and of each channel. Both are empty if there is only one stretch.
 
@@ -116,10 +116,8 @@ def hold_out(
         lost_cross, lost_values = cross[rows, rest] @ own @ normal.T, normal @ (values[rest] @ own)
         errors[readings] += (lost_cross @ lost_values).reshape(-1, c)
         variances[readings] += _squares(lost_cross, c)
-        if with_slopes:
-            alpha = posterior.alpha - (own @ (lost_values @ normal)) @ root[rest]
-            found = posterior.slopes(points[readings], alpha)[1]
-            gradients[readings] = found.reshape(-1, c, 3)
+        alpha = posterior.alpha - (own @ (lost_values @ normal)) @ root[rest]
+        gradients[readings] = posterior.slopes(points[readings], alpha)[1].reshape(-1, c, 3)
 
     single = model.lasting.taken_out(evidence) if model.lasting else evidence
     factors = by_reading(evidence.factors)

@@ -59,7 +59,7 @@ def iterate(
         # Never back to sketches: their small difference from a full solve would count as change.
         is_last = len(changes) + 1 == rule.max_rounds
         is_foreseen = is_sketch and (
-            _looks_last(changes, rule.tolerance) or _is_mild(evidence, changes)
+            _looks_last(changes, rule.tolerance) or (len(changes) == 1 and _is_mild(evidence))
         )
         is_sketch &= solver.is_lazy or not (is_last or is_foreseen)
         posterior = solver.sketch(evidence) if is_sketch else solver.solve(evidence)
@@ -88,11 +88,11 @@ def _looks_last(changes: list[float], tolerance: float) -> bool:
     return len(changes) > 1 and changes[-1] ** 2 < tolerance * changes[-2] / 2
 
 
-def _is_mild(evidence: Evidence, changes: list[float]) -> bool:
+def _is_mild(evidence: Evidence) -> bool:
     """Whether the pose errors show so little that the first round's gradients will do."""
     sample = evidence[:: 1 + len(evidence) // _SAMPLE]
     shown = np.square(sample.factors * sample.weights[..., None]).sum()
-    return len(changes) == 1 and bool(shown < _MILD * np.count_nonzero(sample.weights))
+    return bool(shown < _MILD * np.count_nonzero(sample.weights))
 
 
 def _rms(changes: Floats, present: Bools) -> float:

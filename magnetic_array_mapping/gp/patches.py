@@ -10,11 +10,15 @@ from .noise import Observations
 _SENSORS_A_FRAME = 6
 
 
+def golden_steps(count: int) -> Floats:
+    """Evenly spread between 0 and 1, without a period that lanes or sensors could match."""
+    return (0.5 + 0.6180339887 * np.arange(count, dtype=float)) % 1
+
+
 def spread_seeds(centres: Floats, count: int, least_gap: float) -> list[int]:
     """Up to `count` frames from all along the path, no two closer than `least_gap`."""
     seeds: list[int] = []
-    golden_steps = (0.5 + 0.6180339887 * np.arange(8 * count)) % 1
-    for frame in (golden_steps * len(centres)).astype(int):
+    for frame in (golden_steps(8 * count) * len(centres)).astype(int):
         if (np.linalg.norm(centres[seeds] - centres[frame], axis=1) > least_gap).all():
             seeds.append(int(frame))
     return seeds[:count]

@@ -9,7 +9,9 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from ....arrays import Floats, Ints
+from ...evidence import channel_rows
 from ...model import FieldModel
+from ...patches import golden_steps
 from ..linalg import cholesky, invert_lower
 
 _CANDIDATE_NUMBERS = 120  # of one round, which takes up to half of them
@@ -40,7 +42,9 @@ class Pivots:
         """`precisions` are those of the readings at each point; see `Effort.left_out`."""
         rows = np.arange(len(points))
         if len(points) > _MOST_POINTS:
-            rows = in_order(points)[np.unique(_golden(_MOST_POINTS) * len(points) // 1).astype(int)]
+            rows = in_order(points)[
+                np.unique(golden_steps(_MOST_POINTS) * len(points) // 1).astype(int)
+            ]
         scaled = precisions[rows] * len(points) / len(rows) / left_out
         chosen, root, features = _factorised(model, points[rows], scaled)
         return cls(
@@ -71,10 +75,10 @@ def _factorised(model: FieldModel, points: Floats, scaled: Floats) -> tuple[Ints
     root, order = np.zeros((0, 0)), in_order(points)
     while True:
         candidates, done = order[_sampled(left[order], most)], len(root)
-        known = functions[:done, _rows(candidates, c)]
+        known = functions[:done, channel_rows(candidates, c)]
         covariance = model.covariance(points[candidates], points[candidates]) - known.T @ known
         taken, own = greedy_pivots(covariance, c, _ROUND * float(left.max()), jitter, most // 2)
-        earlier = known[:, _rows(taken, c)].T
+        earlier = known[:, channel_rows(taken, c)].T
         if done + len(own) > len(functions):
             functions = np.vstack([functions, np.empty_like(functions)])
         new = model.covariance(points[candidates[taken]], points)
@@ -102,21 +106,12 @@ def in_order(points: Floats) -> Ints:
     return np.argsort((points - points.min(axis=0)) @ [0.8191, 0.5437, 0.1829], kind="stable")
 
 
-def _rows(points: Ints, channels: int) -> Ints:
-    return (channels * points[:, None] + np.arange(channels)).ravel()
-
-
 def _sampled(variances: Floats, count: int) -> Ints:
     """The row with the most, and others that are drawn evenly in proportion to theirs."""
     sums = np.cumsum(variances)
     return np.unique(
-        np.r_[variances.argmax(), np.searchsorted(sums, _golden(count - 1) * sums[-1])]
+        np.r_[variances.argmax(), np.searchsorted(sums, golden_steps(count - 1) * sums[-1])]
     )
-
-
-def _golden(count: int) -> Floats:
-    """Evenly spread between 0 and 1, without a period that an array's sensors could match."""
-    return (0.5 + 0.6180339887 * np.arange(count, dtype=float)) % 1
 
 
 def greedy_pivots(
@@ -139,7 +134,7 @@ def greedy_pivots(
             np.divide(column, math.sqrt(column[row]), out=factor[done])
             left -= factor[done] * factor[done]
         chosen.append(point)
-    rows = _rows(np.array(chosen), c)
+    rows = channel_rows(np.array(chosen), c)
     return np.array(chosen), np.tril(factor[: len(rows), rows].T)
 
 

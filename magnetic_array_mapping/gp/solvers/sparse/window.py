@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from ....arrays import Bools, Floats, Ints
+from ...evidence import channel_rows
 from ...model import FieldModel
 from ..exact import conditioned, slopes_of, upper_covariance
 from ..linalg import cholesky
@@ -39,7 +40,7 @@ class Part:
     @cached_property
     def rows(self) -> Ints:
         c = len(self.summary.values) // len(self.summary.pivots)
-        return (c * self.pivots[:, None] + np.arange(c)).ravel()
+        return channel_rows(self.pivots, c)
 
 
 class Window:
